@@ -1,0 +1,131 @@
+"""Reading numbers exactly, and printing numbers that a double cannot hold."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from fractions import Fraction
+from typing import TypeAlias
+
+from ._errors import InputError, LimitError
+
+Number: TypeAlias = int | float | str | Fraction | Decimal
+
+UNIT_ROUNDOFF = 2.0**-53
+MAX_DECADES = 100
+_MAX_CHARACTERS = 250
+_DECIMAL = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE]([+-]?[0-9]+))?"
+_SYNTAX = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
+
+
+def quoted(value: object) -> str:
+    """Quote a user's value for a one-line message: escaped, and cut if it is long."""
+    try:
+        text = repr(str(value))
+    except ValueError:  # Python refuses to print integers of thousands of digits
+        return "a huge number"
+    return text if len(text) <= 60 else text[:56] + "..." + text[-1]
+
+
+def _out_of_range(value: object, name: str) -> LimitError:
+    return LimitError(
+        f"{name} must be 0 or between 1e-{MAX_DECADES} and 1e{MAX_DECADES}, got {quoted(value)}"
+    )
+
+
+def _parse(text: str, name: str) -> Fraction:
+    match = _SYNTAX.fullmatch(text.strip()) if len(text) <= _MAX_CHARACTERS else None
+    if match is None:
+        raise InputError(f"{name} must be a finite number such as 0.1, 1e4 or 1/3, got {quoted(text)}")
+    top, top_power, bottom, bottom_power = match.groups()
+    # Checked on the text, because building 10**999999999 would hang.
+    if any(abs(int(power or 0)) > 10 * MAX_DECADES for power in (top_power, bottom_power)):
+        raise _out_of_range(text, name)
+    divisor = Fraction(bottom or 1)
+    if divisor == 0:
+        raise InputError(f"{name} divides by zero: {quoted(text)}")
+    return Fraction(top) / divisor
+
+
+def rational(value: object, name: str, *, positive: bool = False) -> Fraction:
+    """Read a non-negative number exactly. A float means its shortest decimal: 0.1 is 1/10."""
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        result = Fraction(int(value.numerator), int(value.denominator))
+    elif isinstance(value, str | Decimal | numbers.Real):
+        result = _parse(str(value), name)
+    else:
+        raise InputError(f"{name} must be a number, got {type(value).__name__}")
+    if result < 0 or (positive and result == 0):
+        raise InputError(
+            f"{name} must {'be positive' if positive else 'not be negative'}, got {quoted(value)}"
+        )
+    if result and not Fraction(1, 10**MAX_DECADES) <= result <= 10**MAX_DECADES:
+        raise _out_of_range(value, name)
+    return result
+
+
+def whole(value: object, name: str, *, least: int = 0, most: int = 10**15) -> int:
+    """Read a whole number within limits; ``1e3`` is one."""
+    result = rational(value, name)
+    if result.denominator != 1:
+        raise InputError(f"{name} must be a whole number, got {quoted(value)}")
+    if result < least:
+        raise InputError(f"{name} must be at least {least}, got {quoted(value)}")
+    if result > most:
+        raise LimitError(f"{name} must be at most {most:,}, got {quoted(value)}")
+    return int(result)
+
+
+def proportion(value: object, name: str) -> float:
+    """Read a number strictly between 0 and 1."""
+    result = rational(value, name)
+    if not 0 < result < 1:
+        raise InputError(f"{name} must lie strictly between 0 and 1, got {quoted(value)}")
+    return float(result)
+
+
+def one_of(value: object, name: str, choices: Iterable[str]) -> str:
+    """Check a word against its choices."""
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}; got {quoted(value)}")
+    return value
+
+
+def exact_text(value: Fraction) -> str:
+    """Short text that reads back as exactly this parameter: 10, 0.01, 1e-06, 1/3."""
+    if value.denominator == 1 and value < 10**16:
+        return str(value.numerator)
+    text = repr(float(value))
+    return text if Fraction(text) == value else str(value)
+
+
+def fraction_text(value: Fraction) -> str:
+    """``p/q`` at any length; ``str`` refuses integers past 4300 digits."""
+    return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}"
+
+
+def wide_text(value: float, log10: float, digits: int = 17) -> str:
+    """Print a positive number, from its logarithm when the double overflowed or underflowed."""
+    if 1e-307 < value < math.inf or not math.isfinite(log10):
+        return repr(float(value)) if digits >= 17 else f"{value:.{digits}g}"
+    power = math.floor(log10)
+    digits = max(1, min(digits, 17 - len(str(abs(power)))))
+    mantissa, carry = f"{10 ** (log10 - power):.{digits - 1}e}".split("e")
+    return f"{mantissa}e{power + int(carry):+d}"
+
+
+def digits_for(rel_error: float) -> int:
+    """Enough significant digits that printing adds less than a tenth to this relative error."""
+    return min(17, math.ceil(-math.log10(min(max(rel_error, 1e-17), 0.1))) + 2)
+
+
+def round_up(bound: float) -> float:
+    """An error bound to two digits, never made smaller."""
+    if bound == 0 or not math.isfinite(bound):
+        return bound
+    power = math.floor(math.log10(bound)) - 1
+    return float(f"{math.floor(bound / 10.0**power * (1 + 1e-9)) + 1}e{power}")

@@ -1,0 +1,222 @@
+"""The full chain as a cycle operator that stores no matrix.
+
+The states that share a core (see ``cores``) and differ in their number of singletons form a *run*, which
+is contiguous in memory. Budding and the back fusion of a singleton stay inside a run, so a sweep solves a
+run as one tridiagonal system. Every other event maps a whole run onto another, so one ranked link serves
+a run's worth of transitions. Fusion raises the level by one; shedding and back fusion lower it. Runs of one
+level are therefore independent, and go to different threads.
+
+An aggregate is a (level, number of daughters) pair. Its states share one power of two as their scale.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._compiled import Array
+from .._numbers import UNIT_ROUNDOFF
+from .._runtime import in_parallel
+from ..model import SortingModel, mother_rates, shedding_rate
+from ..solvers.balls import Ball, wide_sum
+from . import cores, run_kernels
+from .run_kernels import BUD, CHUNK, FALL, FUSE, INFLOW, RISE, SHED, SLOW
+
+_TASK_STATES = (15_000, 300_000)  # fewer do not pay for a thread; more delay Ctrl-C
+
+
+class Layout:
+    """Where each run lies, and how the runs are shared out. It depends on the number of B units alone."""
+
+    def __init__(self, units: int, *, keep_links: bool) -> None:
+        self.units, self.keep_links = units, keep_links
+        self.below = cores.rank_table(units)
+        level, length = np.indices((units + 1, units + 1))
+        groups = np.where(level + length < units, self.below[:, :, -1], 0)
+        sizes = groups * (units - level - length)
+        self.size = int(sizes.sum())
+        self.starts = (np.cumsum(sizes) - sizes.ravel()).reshape(sizes.shape)
+        self.chunks = np.array(
+            [
+                (h, n, first, min(CHUNK, groups[h, n] - first))
+                for h, n in zip(*np.nonzero(groups), strict=True)
+                for first in range(0, groups[h, n], CHUNK)
+            ]
+        )
+        states = self.chunks[:, 3] * (units - self.chunks[:, 0] - self.chunks[:, 1])
+        edges = np.searchsorted(self.chunks[:, 0], np.arange(self.chunks[-1, 0] + 2))
+        self.levels = [self._share(states, edges[h], edges[h + 1]) for h in range(len(edges) - 1)]
+        self.tasks = [task for tasks in self.levels for task in tasks]
+        self.slabs = self._share(states // 30, 0, len(states))
+        self._links: dict[int, tuple[Array, Array]] = {}
+
+    @staticmethod
+    def _share(states: Array, lo: int, hi: int) -> list[slice]:
+        done = np.cumsum(states[lo:hi])
+        count = max(1, min(8, done[-1] // _TASK_STATES[0]) // 2 * 2, done[-1] // _TASK_STATES[1])
+        cuts = np.unique([0, *np.searchsorted(done, done[-1] * np.arange(1, count) / count), hi - lo]) + lo
+        return [slice(int(cuts[i]), int(cuts[i + 1])) for i in range(len(cuts) - 1)]
+
+    def links(self, task: slice) -> tuple[Array, Array]:
+        """A task's links: ranked on first use, and again at each use unless they are kept."""
+        links = self._links.get(task.start) or cores.rank_links(self.below, self.chunks[task], self.units)
+        if self.keep_links:
+            self._links[task.start] = links
+        return links
+
+
+class MatrixFreeCycle:
+    """The ``Cycle`` of the full chain with budding of B, for k > 0."""
+
+    def __init__(self, model: SortingModel, layout: Layout) -> None:
+        self.layout, self.size = layout, layout.size
+        self.work = np.empty(self.size)
+        units = layout.units
+        # Any term of an inflow passes through fewer than `units` additions and 24 other roundings.
+        self.rounding = (units + 24) * UNIT_ROUNDOFF
+        self._set_weights(model)
+        level, length = layout.chunks[:, :1], layout.chunks[:, 1:2]
+        lane = np.arange(units)
+        self._used = level + length + lane < units
+        self._cell = np.where(self._used, level * units + length + lane, 0)
+        self._singletons, self._core_mass = lane, level + length
+        self._out_rate = 1 + self._core_mass * self._weights[SLOW].ravel()[self._cell]
+        self._cells = np.unique(self._cell)
+        self._aggregate = np.searchsorted(self._cells, self._cell)
+
+    def _set_weights(self, model: SortingModel) -> None:
+        """Each rate into an aggregate, in that aggregate's scale and over its rate out without shedding."""
+        units, k, shed = model.n_b, float(model.ratio), float(shedding_rate(model.phi_star))
+        budding, fusing_back = np.zeros((2, 3 * units + 1))
+        for mass in range(units):
+            rates = mother_rates(
+                Fraction(units - mass), model.n_a, model.ratio, model.phi_star, reduced=False
+            )
+            budding[mass], fusing_back[mass] = map(float, rates)
+        level, count = np.indices((units, units))
+        mass = level + count
+        valid = (mass < units) & ((count > 0) | (level == 0))
+        base = np.where(
+            valid, budding[mass] + fusing_back[mass] * count + k * (count * (count - 1) // 2), 1.0
+        )
+
+        # The scale is the occupancy of the chain that only buds and fuses, which is acyclic.
+        log_x = np.full((units + 1, units + 1), -np.inf)
+        log_x[0, 0] = -np.log2(base[0, 0])
+        for m in range(1, units):
+            for n in range(m, 0, -1):
+                budded = log_x[m - n, n - 1] + np.log2(budding[m - 1])
+                fused = log_x[m - n - 1, n + 1] + np.log2(k * n * (n + 1) / 2)
+                log_x[m - n, n] = np.logaddexp2(budded, fused) - np.log2(base[m - n, n])
+        scale = np.zeros((2 * units + 1, units + 1), np.int32)
+        scale[:units, :units] = np.where(valid, log_x[:units, :units], 0)
+
+        def weight(rate: Any, rise: int, more: int) -> Array:
+            h, n = level + rise, count + more
+            exists = valid & (mass > 0) & (h >= 0) & (h + n < units) & ((n > 0) | ((n == 0) & (h == 0)))
+            return np.ldexp(np.where(exists, rate / base, 0.0), scale[h, n] - scale[level, count])
+
+        self._weights = np.empty((4, units, units))
+        self._weights[FUSE], self._weights[SHED] = weight(k, -1, 1), weight(shed, 1, -1)
+        self._weights[BUD], self._weights[SLOW] = weight(budding[mass - 1], 0, -1), shed / base
+        self._back = np.stack([weight(fusing_back[mass + a + 1], a, 1) for a in range(units)], axis=1)
+        self._scale, self._base = scale[:units, :units].ravel(), base.ravel()
+        self._exit_rate = budding[units - 1]
+
+    def _each(self, kernel: Callable[..., None], *arrays: Array, rows: Array) -> Array:
+        layout = self.layout
+        in_parallel(
+            lambda slab: kernel(layout.chunks[slab], layout.starts, *arrays, rows[slab]), layout.slabs
+        )
+        return rows
+
+    def _sums(self, x: Array) -> Array:
+        return self._each(run_kernels.sum_runs, x, rows=np.zeros(self._cell.shape))
+
+    def _grid(self, rows: Array) -> Array:
+        """Sum rows that follow the chunks' runs into a (level, daughters) grid."""
+        units = self.layout.units
+        return np.bincount(self._cell.ravel(), rows.ravel(), units * units).reshape(units, units)
+
+    def _relax(self, mode: int, stages: list[list[slice]], x: Array, rhs: Array) -> Array:
+        layout, moved = self.layout, np.zeros(self._cell.shape)
+        arrays = layout.starts, self._weights, self._back, x, rhs, self.work
+
+        def visit(task: slice) -> None:
+            run_kernels.relax(mode, layout.chunks[task], *layout.links(task), *arrays, moved[task])
+
+        for tasks in stages:
+            in_parallel(visit, tasks)
+        return moved
+
+    def _fused(self, grid: Array) -> Array:
+        """The flow into each aggregate from fusions in the one below."""
+        count = np.arange(self.layout.units)
+        return self._weights[FUSE] * np.roll(grid * (count * (count - 1) // 2), (1, -1), (0, 1))
+
+    def source(self) -> Array:
+        return np.array([np.ldexp(1 / self._base[0], -self._scale[0])])
+
+    def inflow(self, x: Array) -> Array:
+        self._relax(INFLOW, [self.layout.tasks], x, x)
+        return self.work
+
+    def holding(self, x: Array) -> tuple[Array, int]:
+        stay = 1 / (self._out_rate * self._base[self._cell])
+        power = int(np.frexp(stay[self._used].max())[1])
+        result = x.copy()
+        self._each(run_kernels.scale_runs, result, rows=np.ldexp(stay, -power))
+        return result, power
+
+    def sweep(self, x: Array, rhs: Array) -> Array:
+        self._relax(RISE, self.layout.levels, x, rhs)
+        moved = self._relax(FALL, self.layout.levels[::-1], x, rhs)
+        return self._fused(self._grid(moved)).ravel()[self._cells]
+
+    def gather(self, x: Array) -> Array:
+        return self._grid(self._sums(x) * self._out_rate).ravel()[self._cells]
+
+    def coarse(self, x: Array) -> Any:
+        layout, units, sums = self.layout, self.layout.units, self._sums(x)
+        totals = self._grid(sums)
+        back = np.zeros((units, units, units))
+        back[:, 0] = np.roll(self._grid(sums * self._singletons), -1, 1)
+        flows = in_parallel(
+            lambda task: run_kernels.back_flows(layout.chunks[task], layout.links(task)[1], layout.starts, x),
+            layout.tasks,
+        )
+        for task, flow in zip(layout.tasks, flows, strict=True):
+            back[layout.chunks[task.start, 0]] += flow
+        back *= self._back
+        shed = self._weights[SHED] * np.roll(self._grid(sums * self._core_mass), (-1, 1), (0, 1))
+        moves = [(-self._grid(sums * self._out_rate), 0), (self._fused(totals), 1 - units), (shed, units - 1)]
+        moves.append((self._weights[BUD] * np.roll(totals, 1, 1), -1))
+        moves += [(back[:, part], part * units + 1) for part in range(units)]
+        values = np.array([flow.ravel()[self._cells] for flow, _ in moves])
+        move, row = np.nonzero(values)
+        column = np.searchsorted(self._cells, self._cells[row] + np.array([step for _, step in moves])[move])
+        return sparse.csc_array((-values[move, row], (row, column)), shape=(self._cells.size,) * 2)
+
+    def rescale(self, x: Array, factors: Array) -> None:
+        self._each(run_kernels.scale_runs, x, rows=factors[self._aggregate])
+
+    def totals(self, x: Array) -> tuple[Ball, list[Ball]]:
+        sums, scale = self._sums(x), self._scale[self._cell]
+        error = (int(self.layout.chunks[:, 3].max()) + 2) * UNIT_ROUNDOFF
+        last = self._core_mass + self._singletons == self.layout.units - 1
+        return wide_sum(sums, scale, error), [wide_sum(sums[last] * self._exit_rate, scale[last], error)]
+
+    def daughters(self, x: Array) -> tuple[Array, float, float]:
+        """At sorting: the mean count of each size from 1, the mean largest size, and their rounding error."""
+        layout, units = self.layout, self.layout.units
+        tally = self._each(
+            run_kernels.tally_exits, layout.below, x, rows=np.zeros((len(layout.chunks), units + 2))
+        )
+        scale = self._scale[layout.chunks[:, 0] * units + units - 1 - layout.chunks[:, 0]]
+        total = np.ldexp(tally, (scale - scale.max())[:, None]).sum(axis=0)
+        rounding = (CHUNK * units // 2 + 2 * len(tally)) * UNIT_ROUNDOFF
+        return total[1:-1] / total[0], float(total[-1] / total[0]), rounding

@@ -1,0 +1,53 @@
+"""Writes a file whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+from .._errors import InputError
+from .._numbers import quoted
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def check_target(path: PathLike, suffixes: Iterable[str] = ()) -> Path:
+    """Refuse, before the work starts, a place that the result could not be written to."""
+    target, suffixes = Path(path), list(suffixes)
+    if target.is_dir():
+        raise InputError(f"{quoted(path)} is a folder; give a file name")
+    if suffixes and target.suffix.lower() not in suffixes:
+        raise InputError(f"cannot tell the format of {quoted(path)}; end its name with {', '.join(suffixes)}")
+    if not target.parent.is_dir():
+        raise InputError(f"the folder {quoted(target.parent)} does not exist")
+    if not os.access(target if target.exists() else target.parent, os.W_OK):
+        raise InputError(f"no permission to write {quoted(path)}")
+    return target
+
+
+@contextmanager
+def replacing(path: PathLike, *, binary: bool = False) -> Iterator[IO[Any]]:
+    """A stream whose contents take the place of the file only if the block ends well."""
+    target = check_target(path)
+    text: dict[str, Any] = {} if binary else {"encoding": "utf-8", "newline": ""}
+    if target.exists() and not target.is_file():  # a device or a pipe is written to, never replaced
+        with open(target, "wb" if binary else "w", **text) as stream:
+            yield stream
+        return
+    target = target.resolve()
+    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    try:
+        with open(draft, "xb" if binary else "x", **text) as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,80 @@
+"""Results as plain records, and records as strict JSON, aligned text, Markdown or LaTeX."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from .._numbers import exact_text, fraction_text
+from .._version import __version__
+
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": "$<$",
+    ">": "$>$",
+}
+
+
+def plain(value: Any) -> Any:
+    """A value that strict JSON can hold: what is not finite becomes null, and a fraction ``"p/q"``."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, Fraction):
+        return fraction_text(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def parameter_fields(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Parameters as numbers, with ``exact_parameters`` spelling out those that no decimal holds."""
+    fractions = {name: value for name, value in parameters.items() if isinstance(value, Fraction)}
+    spelled = " ".join(f"{name}={value}" for name, value in fractions.items() if "/" in exact_text(value))
+    decimals = {
+        name: int(v) if v.denominator == 1 and v < 10**15 else float(v) for name, v in fractions.items()
+    }
+    return {**parameters, **decimals, "exact_parameters": spelled or None}
+
+
+def to_json(record: Mapping[str, Any]) -> str:
+    return json.dumps(plain({**record, "version": __version__}), allow_nan=False) + "\n"
+
+
+def aligned(rows: Sequence[Sequence[str]], separator: str = "  ") -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [separator.join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def to_markdown(rows: Sequence[Sequence[str]]) -> str:
+    def escape(cell: str) -> str:
+        return re.sub(r"[\\|*`<>\[\]]|(?<!\w)_|_(?!\w)", r"\\\g<0>", " ".join(cell.split()))
+
+    cells = [[escape(cell) for cell in row] for row in rows]
+    return "".join(f"| {' | '.join(row)} |\n" for row in [cells[0], ["---"] * len(cells[0]), *cells[1:]])
+
+
+def to_latex(rows: Sequence[Sequence[str]]) -> str:
+    def escape(cell: str) -> str:
+        if number := re.fullmatch(r"([0-9.]+)e([+-][0-9]+)", cell):
+            return rf"${number[1]} \times 10^{{{int(number[2])}}}$"
+        return re.sub(r"[\\~^<>&%$#_{}]", lambda m: _LATEX.get(m[0], "\\" + m[0]), " ".join(cell.split()))
+
+    head, *body = [" & ".join(map(escape, row)) + r" \\" for row in rows]
+    lines = [
+        rf"\begin{{tabular}}{{{'l' * len(rows[0])}}}",
+        r"\hline",
+        head,
+        r"\hline",
+        *body,
+        r"\hline",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,169 @@
+"""Sorting times in floating point, with proved bounds: one function for each route of ``plan``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from flint import arb
+
+from .._compiled import Array
+from .._errors import AccuracyError
+from .._numbers import UNIT_ROUNDOFF, round_up
+from .._runtime import Progress
+from ..chains import partitions, stored
+from ..model import SortingModel, mother_rates
+from ..solvers import choice, line, renewal
+from ..solvers.balls import precision, to_fmpq, unpack
+from .plan import Plan
+from .result import Daughters, SortingTime, time_fields
+
+if TYPE_CHECKING:
+    from ..chains.matrix_free import Layout
+
+_BLOCK = 1 << 15
+_MAX_LINE_IN_BALLS = 2_000_000
+_NEAR = 1.1  # a first guess saves iterations only from a k this close (benchmarks/scaling.py)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller asked for."""
+
+    rtol: float
+    std: bool
+    daughters: bool
+    method: str
+    progress: Progress
+
+
+@dataclass
+class Neighbour:
+    """What one matrix-free solve leaves for the next of the same size."""
+
+    layout: Layout | None = None
+    model: SortingModel | None = None
+    x: Array | None = None
+
+
+def _result(model: SortingModel, found: renewal.Moments, **fields: Any) -> SortingTime:
+    chances = [unpack(chance) for chance in found.exit_chances]
+    error = 0.0
+    if len(chances) == 2:
+        fields |= {"chance_a_left": min(chances[0][0], 1.0), "chance_b_left": min(chances[1][0], 1.0)}
+        error = max(bound for value, _, bound in chances if value > 1e-300)
+    return SortingTime(**time_fields(found.mean, found.std, model.budding_rate, error), **fields)
+
+
+def singletons(model: SortingModel) -> Daughters:
+    """The daughters when nothing fuses."""
+    counts = np.zeros(model.n_b)
+    counts[:1] = model.n_b
+    return Daughters(mean_counts=counts, largest_share=1 / model.n_b, rel_error_bound=2 * UNIT_ROUNDOFF)
+
+
+def _line_blocks(model: SortingModel, progress: Progress) -> Iterator[tuple[Array, Array]]:
+    for top in range(model.n_b, 0, -_BLOCK):
+        progress(f"state {model.n_b - top:,} of {model.n_b:,}")
+        own = np.arange(top, max(top - _BLOCK, 0), -1, dtype=float)
+        onward, restart = mother_rates(
+            own, float(model.n_a), float(model.ratio), float(model.phi_star), reduced=True
+        )
+        if top == model.n_b:
+            restart[0] = 0.0  # there is no daughter yet
+        yield onward, restart
+
+
+def by_recurrence(model: SortingModel, request: Request) -> SortingTime:
+    """The reduced chain: in doubles, and again in ball arithmetic if their rounding adds up past rtol."""
+    found, method = None, "recurrence"
+    if 3 * model.n_b * UNIT_ROUNDOFF < request.rtol:
+        found = line.moments(_line_blocks(model, request.progress), stored.RATE_ERROR["reduced"])
+    if found is None or unpack(found.mean)[2] > 0.9 * request.rtol:
+        if model.n_b > _MAX_LINE_IN_BALLS:
+            raise renewal.not_reached(
+                request.rtol, unpack(found.mean)[2] if found else 4 * model.n_b * UNIT_ROUNDOFF
+            )
+        request.progress("recurrence in ball arithmetic")
+        with precision(96):
+            ratio, phi_star = arb(to_fmpq(model.ratio)), arb(to_fmpq(model.phi_star))
+            rates = (
+                mother_rates(arb(own), model.n_a, ratio, phi_star, reduced=True)
+                for own in range(model.n_b, 0, -1)
+            )
+            mean, variance = line.mean_and_variance(rates)
+            found, method = renewal.Moments(mean, variance.sqrt(), []), "recurrence (ball arithmetic)"
+    found = renewal.Moments(found.mean, found.std if request.std else None, [])
+    daughters = singletons(model) if request.daughters else None
+    return _result(model, found, method=method, states=model.n_b, daughters=daughters)
+
+
+def _daughters(counts: Array, largest: float, error: float) -> Daughters:
+    return Daughters(mean_counts=counts, largest_share=largest / counts.size, rel_error_bound=round_up(error))
+
+
+def by_stored_chain(model: SortingModel, request: Request) -> SortingTime:
+    """Any of the four chains, with its transitions in memory."""
+    request.progress("building the chain")
+    built = stored.build(model)
+    solver, method = choice.solver_for(built.chain, request.method, request.progress)
+    time = renewal.occupancy(solver, request.rtol)
+    found = renewal.moments(solver, time, request.rtol, std=request.std)
+    daughters = None
+    if request.daughters:
+        chances = solver.cycle.shares(time.x, built.chain.exits[:, 0])
+        last = np.flatnonzero(chances)
+        pool = built.pools[1].counts
+        assert pool is not None
+        held = pool[built.members[1][last]]
+        held[:, 1] += 1  # the bud that sorts the mother
+        error = 2.01 * time.error + (last.size + 200) * UNIT_ROUNDOFF
+        largest = float(chances[last] @ partitions.largest_sizes(held))
+        daughters = _daughters(chances[last] @ held[:, 1:], largest, error)
+    return _result(
+        model, found, method=method, states=len(built), iterations=solver.iterations, daughters=daughters
+    )
+
+
+def _first_guess(model: SortingModel, neighbour: Neighbour) -> Array | None:
+    near, x, neighbour.x = neighbour.model, neighbour.x, None
+    if near is None or near.n_b != model.n_b:
+        return None
+    return (
+        x
+        if 1 / _NEAR <= near.ratio / model.ratio <= _NEAR and 1 / _NEAR <= near.n_a / model.n_a <= _NEAR
+        else None
+    )
+
+
+def by_matrix_free(model: SortingModel, request: Request, plan: Plan, neighbour: Neighbour) -> SortingTime:
+    """The full chain without a matrix, starting from the neighbour's solution if that is close."""
+    from ..chains.matrix_free import Layout, MatrixFreeCycle
+    from ..solvers.multilevel import Multilevel
+
+    guess = _first_guess(model, neighbour)
+    if neighbour.layout is None or neighbour.layout.units != model.n_b:
+        neighbour.layout = Layout(model.n_b, keep_links=plan.keep_links)
+    request.progress(f"ranking {plan.states:,} states")
+    solver = Multilevel(MatrixFreeCycle(model, neighbour.layout), request.progress)
+    try:
+        time = renewal.occupancy(solver, request.rtol, guess)
+    except AccuracyError:
+        if guess is None:
+            raise
+        del solver, guess
+        return by_matrix_free(
+            model, request, plan, neighbour
+        )  # a point must not fail for its neighbour's sake
+    found = renewal.moments(solver, time, request.rtol, std=request.std)
+    daughters = None
+    if request.daughters:
+        counts, largest, rounding = solver.cycle.daughters(time.x)
+        daughters = _daughters(counts, largest, 2.01 * time.error + rounding)
+    neighbour.model, neighbour.x = model, time.x
+    method = "matrix-free multilevel"
+    return _result(
+        model, found, method=method, states=plan.states, iterations=solver.iterations, daughters=daughters
+    )

@@ -1,0 +1,85 @@
+"""Sorting times as fractions."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import arb, fmpq
+
+from .._errors import LimitError
+from .._numbers import UNIT_ROUNDOFF
+from ..chains import census
+from ..chains.explore import explore
+from ..chains.rules import Rules, State, is_sorted
+from ..model import SortingModel, mother_rates
+from ..solvers import line, rational
+from ..solvers.balls import precision, to_fmpq, to_fraction
+from .certified import singletons
+from .result import Daughters, SortingTime, time_fields
+
+MAX_LINE = 1_000
+MAX_DIGITS = 30
+_INSTEAD = "leave out --exact for a certified decimal"
+
+
+def exact_fields(mean: Fraction, variance: Fraction | None, rate: Fraction = Fraction(1)) -> dict[str, Any]:
+    """The numeric fields of a result, from exact moments in units of 1/rate."""
+    with precision(96):
+        std = None if variance is None else arb(to_fmpq(variance)).sqrt()
+        return time_fields(arb(to_fmpq(mean)), std, rate) | {
+            "exact": mean / rate,
+            "method": "exact rationals",
+        }
+
+
+def _check_limits(model: SortingModel, on_a_line: bool) -> None:
+    limit = MAX_LINE if on_a_line else rational.MAX_STATES
+    if (model.n_b if on_a_line else census.transient_states(model)) > limit:
+        raise LimitError(f"{census.in_words(model)} is past the exact limit of {limit:,} states; {_INSTEAD}")
+    longest = max(max(value.numerator, value.denominator) for value in (model.ratio, model.phi_star))
+    if longest > 10**MAX_DIGITS and census.transient_states(model) > 100:
+        raise LimitError(
+            f"past 100 states, exact ratio and phi_star have at most {MAX_DIGITS} digits; {_INSTEAD}"
+        )
+
+
+def _daughters(model: SortingModel, ends: list[tuple[State, Fraction]]) -> Daughters:
+    counts = [Fraction(0)] * model.n_b
+    for state, chance in ends:
+        for size in state.daughters_b:
+            counts[size - 1] += chance
+    largest = sum(chance * state.daughters_b[0] for state, chance in ends) / model.n_b
+    return Daughters(
+        mean_counts=np.array(counts, float), largest_share=float(largest), rel_error_bound=UNIT_ROUNDOFF
+    )
+
+
+def solve(model: SortingModel, *, std: bool, daughters: bool) -> SortingTime:
+    """The exact mean of a chain that starts mixed."""
+    on_a_line = model.budding == "b" and (model.chain == "reduced" or model.ratio == 0)
+    _check_limits(model, on_a_line)
+    if on_a_line:
+        ratio, phi_star = to_fmpq(model.ratio), to_fmpq(model.phi_star)
+        rates = (
+            mother_rates(fmpq(own), model.n_a, ratio, phi_star, reduced=True)
+            for own in range(model.n_b, 0, -1)
+        )
+        mean, variance = line.mean_and_variance(rates, variance=std)
+        fields = exact_fields(to_fraction(mean), to_fraction(variance) if std else None, model.budding_rate)
+        return SortingTime(**fields, states=model.n_b, daughters=singletons(model) if daughters else None)
+
+    found = explore(
+        State(model.n_a, model.n_b), Rules.of(model), is_sorted, 10 * rational.MAX_STATES, _INSTEAD
+    )
+    mean, variance, chances = rational.passage(found.rows, variance=std)
+    ends = [(found.stops[stop], chance) for stop, chance in chances.items()]
+    a_left = sum((chance for state, chance in ends if state.n_b == 0), Fraction(0))
+    return SortingTime(
+        **exact_fields(mean, variance, model.budding_rate),
+        states=len(found.rows),
+        chance_a_left=float(a_left),
+        chance_b_left=float(1 - a_left),
+        daughters=_daughters(model, ends) if daughters else None,
+    )

@@ -1,0 +1,105 @@
+"""The law of the sorting time."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._compiled import Array
+from .._errors import InputError, LimitError
+from .._numbers import round_up
+from .._runtime import Progress, silent
+from ..chains import census, stored
+from ..model import SortingModel, require_chain
+from ..solvers import choice, uniformization
+from ..solvers.uniformization import PassageLaw
+
+MAX_STATES = {"full": 300_000, "reduced": 40_000}
+QUANTILES = (0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Survival:
+    """P(not yet sorted) and its density at ``times``, and the ``quantiles`` at ``probabilities``.
+
+    ``abs_error_bound`` holds for the survival, and for the probability of being sorted by each quantile.
+    ``density_error_bound`` holds for the density. A quantile past 1.8e308 is ``inf``; see its logarithm.
+    """
+
+    times: Array
+    survival: Array
+    density: Array
+    probabilities: Array
+    quantiles: Array
+    log10_quantiles: Array
+    abs_error_bound: float
+    density_error_bound: float
+    method: str
+    states: int
+
+
+def solve_law(model: SortingModel, progress: Progress = silent) -> PassageLaw:
+    """The law in units of 1/K."""
+    require_chain(model, "the law of the sorting time")
+    if census.transient_states(model) > (limit := MAX_STATES[model.chain]):
+        raise LimitError(
+            f"{census.in_words(model)} is past the limit of {limit:,} for the law of the time; "
+            "mfpt gives its mean, and simulate and validate events work at any size"
+        )
+    solver, _ = choice.solver_for(stored.build(model).chain, progress=progress)
+    return uniformization.passage_law(solver, progress)
+
+
+cached_law = lru_cache(maxsize=16)(solve_law)
+
+
+def _vector(values: ArrayLike, name: str) -> Array:
+    try:
+        array = np.array(values, dtype=float, ndmin=1)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be numbers") from None
+    if array.ndim > 1 or not np.all(np.isfinite(array) & (array >= 0)):
+        raise InputError(f"{name} must be a flat list of finite numbers, none negative")
+    return array
+
+
+def survival(
+    model: SortingModel,
+    times: ArrayLike = (),
+    *,
+    probabilities: ArrayLike = QUANTILES,
+    progress: Progress | None = None,
+) -> Survival:
+    """The survival, density and quantiles of the sorting time, to 1e-8 in probability, however long its mean.
+
+    Examples
+    --------
+    >>> law = survival(SortingModel(n_a=10, n_b=10, ratio=1e4), [1e20])
+    >>> print(f"{law.survival[0]:.7f}")
+    0.3888851
+    """
+    at, levels = _vector(times, "times"), _vector(probabilities, "probabilities")
+    if np.any((levels < 1e-6) | (levels > 1 - 1e-6)):
+        raise InputError("the probability of a quantile must lie between 1e-6 and 1 - 1e-6")
+    law = solve_law(model, progress) if progress else cached_law(model)
+    rate = float(model.budding_rate)
+    with np.errstate(over="ignore"):
+        alive, density = law(at * rate)
+        log10_quantiles = law.log10_quantiles(levels) - math.log10(rate)
+        quantiles = 10**log10_quantiles
+    return Survival(
+        times=at,
+        survival=alive,
+        density=density * rate,
+        probabilities=levels,
+        quantiles=quantiles,
+        log10_quantiles=log10_quantiles,
+        abs_error_bound=round_up(law.error),
+        density_error_bound=round_up(law.density_error * rate),
+        method="uniformization" + " with an exponential tail" * law.has_tail,
+        states=int(census.transient_states(model)),
+    )

@@ -1,0 +1,66 @@
+"""Which method a model gets and what it will cost, decided before anything is allocated."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .._errors import InputError, LimitError
+from .._numbers import one_of
+from .._runtime import available_memory, thread_count
+from ..chains import census
+from ..model import SortingModel, starts_sorted
+
+METHODS = ("auto", "elimination", "multilevel", "matrix-free")
+MAX_LINE = 10**9
+MAX_MATRIX_FREE_UNITS = 100  # past this a rank no longer fits in a link
+_ELIMINATED_UNITS = 16  # 684 states; above this the matrix-free iteration is faster
+# Measured by benchmarks/scaling.py. They serve estimates and refusals only.
+_MATRIX_FREE_BYTES, _LINK_BYTES, _STD_BYTES = 86, 24, 16
+_CORE_SECONDS = {"matrix-free": 4e-6, "stored": 3e-5, "recurrence": 2e-8}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """``route`` is none, continuum, recurrence, stored or matrix-free."""
+
+    route: str
+    states: int | None
+    memory: float = 0.0
+    seconds: float = 0.0
+    keep_links: bool = True
+
+
+def _matrix_free(model: SortingModel, states: float, std: bool) -> Plan:
+    lean = states * (_MATRIX_FREE_BYTES + std * _STD_BYTES)
+    census.require_room(model, lean if model.n_b <= MAX_MATRIX_FREE_UNITS else float("inf"))
+    roomy = lean + states * _LINK_BYTES
+    keep = roomy < 5e7 or roomy < 0.9 * available_memory()
+    seconds = (
+        states * _CORE_SECONDS["matrix-free"] * (1 + 0.8 * std) * (1 if keep else 3) / thread_count() ** 0.8
+    )
+    return Plan("matrix-free", int(states), roomy if keep else lean, seconds, keep)
+
+
+def plan(model: SortingModel, method: str = "auto", *, std: bool = False) -> Plan:
+    """The plan, or the refusal."""
+    one_of(method, "method", METHODS)
+    if starts_sorted(model):
+        return Plan("none", 0)
+    if model.chain == "continuum":
+        if method != "auto":
+            raise InputError(f"the continuum limit is an integral, and has no {method} method")
+        return Plan("continuum", None)
+    states, single = census.transient_states(model), model.budding == "b"
+    # Without fusion every daughter is a singleton, so the full chain visits a line of states too.
+    if method == "auto" and single and (model.chain == "reduced" or model.ratio == 0):
+        if model.n_b > MAX_LINE:
+            raise LimitError(f"n_b = {model.n_b:,} is past the limit of {MAX_LINE:,}; use --model continuum")
+        return Plan("recurrence", model.n_b, seconds=model.n_b * _CORE_SECONDS["recurrence"])
+    runs = single and model.chain == "full" and model.ratio > 0
+    if method == "matrix-free" and not runs:
+        raise InputError("the matrix-free method is for the full chain with budding b and a ratio above 0")
+    if method == "matrix-free" or (method == "auto" and runs and model.n_b > _ELIMINATED_UNITS):
+        return _matrix_free(model, states, std)
+    memory = census.stored_bytes(model)
+    census.require_room(model, memory)
+    return Plan("stored", int(states), memory, states * _CORE_SECONDS["stored"])

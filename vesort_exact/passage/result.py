@@ -1,0 +1,88 @@
+"""What a solved passage problem returns."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .._numbers import digits_for, round_up, wide_text
+from ..solvers.balls import Ball, precision, to_fmpq, unpack
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PassageTime:
+    """A mean first-passage time, its proved error and the method that gave it.
+
+    Attributes
+    ----------
+    mean, log10_mean
+        Past 1.8e308 ``mean`` is ``inf`` and ``log10_mean`` carries the value.
+    rel_error_bound
+        The true mean is within this relative distance, all rounding included.
+    std, log10_std, std_rel_error_bound
+        The same for the standard deviation; None unless it was asked for.
+    method, states, iterations
+        What the solver did. ``states`` counts transient states.
+    exact
+        The mean as a fraction, with ``exact=True``.
+    """
+
+    mean: float
+    log10_mean: float
+    rel_error_bound: float
+    method: str
+    states: int | None
+    iterations: int = 0
+    std: float | None = None
+    log10_std: float | None = None
+    std_rel_error_bound: float | None = None
+    exact: Fraction | None = None
+
+    def __repr__(self) -> str:
+        mean = wide_text(self.mean, self.log10_mean, digits_for(self.rel_error_bound))
+        fields = f"mean={mean}, rel_error_bound={self.rel_error_bound:g}, method={self.method!r}, states={self.states}"
+        return f"{type(self).__name__}({fields})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Daughters:
+    """The B daughters at the moment of sorting.
+
+    ``mean_counts[s - 1]`` is the mean number of size s, and ``largest_share`` the mean share of all B in the
+    largest. ``rel_error_bound`` holds for both, except that a count below 1e-150 may read zero.
+    """
+
+    mean_counts: NDArray[Any]
+    largest_share: float
+    rel_error_bound: float
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SortingTime(PassageTime):
+    """A :class:`PassageTime` to a pure mother.
+
+    ``chance_a_left`` and ``chance_b_left`` are the chances that the mother ends as pure A or as pure B, each
+    within ``rel_error_bound`` (below 1e-300 they may read zero). ``daughters`` is None unless asked for.
+    """
+
+    chance_a_left: float = 1.0
+    chance_b_left: float = 0.0
+    daughters: Daughters | None = None
+
+
+def time_fields(
+    mean: Ball, std: Ball | None, rate: Fraction = Fraction(1), at_least: float = 0.0
+) -> dict[str, Any]:
+    """The numeric fields of a result, from balls in units of 1/rate."""
+    with precision(96):
+        value, log10, error = unpack(mean / to_fmpq(rate))
+        fields = {"mean": value, "log10_mean": log10, "rel_error_bound": round_up(max(error, at_least))}
+        if std is not None:
+            value, log10, error = unpack(std / to_fmpq(rate))
+            if math.isfinite(error):
+                fields |= {"std": value, "log10_std": log10, "std_rel_error_bound": round_up(error)}
+    return fields

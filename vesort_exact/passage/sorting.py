@@ -1,0 +1,126 @@
+"""The mean sorting time: checks the request and hands it to the planned route."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from .._errors import AccuracyError, InputError
+from .._numbers import proportion
+from .._runtime import Progress, silent
+from ..model import SortingModel, starts_sorted
+from .plan import plan
+from .result import SortingTime, time_fields
+
+if TYPE_CHECKING:
+    from .certified import Neighbour
+
+
+def _sorted_at_once(model: SortingModel, exact: bool) -> SortingTime:
+    zeros: dict[str, Any] = {"mean": 0.0, "std": 0.0, "rel_error_bound": 0.0, "std_rel_error_bound": 0.0}
+    return SortingTime(
+        **zeros,
+        log10_mean=-math.inf,
+        log10_std=-math.inf,
+        method="sorted from the start",
+        states=0,
+        exact=model.ratio * 0 if exact else None,
+        chance_a_left=float(model.n_a > 0),
+        chance_b_left=float(model.n_b > 0),
+    )
+
+
+def _continuum(model: SortingModel) -> SortingTime:
+    from ..theory.continuum import continuum_ball, require_sharp_coat
+
+    require_sharp_coat(model.phi_star)
+    fields = time_fields(continuum_ball(model.phi0, model.ratio), None, model.budding_rate)
+    return SortingTime(**fields, method="continuum (N -> infinity limit)", states=None)
+
+
+def solve(
+    model: SortingModel,
+    *,
+    rtol: float,
+    std: bool,
+    daughters: bool = False,
+    method: str = "auto",
+    progress: Progress = silent,
+    neighbour: Neighbour | None = None,
+) -> SortingTime:
+    """The floating-point routes, for an rtol that has been checked."""
+    chosen = plan(model, method, std=std)
+    if chosen.route == "none":
+        return _sorted_at_once(model, False)
+    if chosen.route == "continuum":
+        result = _continuum(model)
+    else:
+        from . import certified
+
+        request = certified.Request(rtol / 1.1, std, daughters, method, progress)  # bounds are rounded up
+        if chosen.route == "recurrence":
+            result = certified.by_recurrence(model, request)
+        elif chosen.route == "stored":
+            result = certified.by_stored_chain(model, request)
+        else:
+            result = certified.by_matrix_free(model, request, chosen, neighbour or certified.Neighbour())
+    if not result.rel_error_bound <= rtol:
+        raise AccuracyError(f"could prove a relative error of {result.rel_error_bound:.1e} only; raise rtol")
+    return result
+
+
+def sorting_time(
+    model: SortingModel,
+    *,
+    rtol: float = 1e-8,
+    exact: bool = False,
+    std: bool = True,
+    daughters: bool = False,
+    method: str = "auto",
+    progress: Progress | None = None,
+) -> SortingTime:
+    """The mean time until the mother is pure, with a proved bound on its error.
+
+    Parameters
+    ----------
+    rtol
+        The relative error to prove for the mean.
+    exact
+        Solve in rationals, for up to 1,600 states (1,000 for the reduced chain with budding b).
+    std
+        Also find the standard deviation, which takes a second solve. The continuum limit has none.
+    daughters
+        Also find the daughters at the moment of sorting (full chain, budding b).
+    method
+        ``"auto"``, or force ``"elimination"``, ``"multilevel"`` or ``"matrix-free"``.
+    progress
+        Called with a line of text as the work goes on.
+
+    Raises
+    ------
+    LimitError
+        At once, if the chain does not fit.
+    AccuracyError
+        If ``rtol`` cannot be proved.
+
+    Examples
+    --------
+    >>> sorting_time(SortingModel(n_a=1, n_b=2, ratio=1), exact=True).exact
+    Fraction(11, 12)
+    """
+    rtol = proportion(rtol, "rtol")
+    if daughters and (model.chain, model.budding) != ("full", "b"):
+        raise InputError("daughter sizes at sorting need the full chain with budding b")
+    if not exact:
+        return solve(
+            model, rtol=rtol, std=std, daughters=daughters, method=method, progress=progress or silent
+        )
+    if model.chain == "continuum":
+        raise InputError("the continuum limit is not rational; leave out --exact")
+    if method != "auto":
+        raise InputError("exact rationals are a method of their own; leave out --method")
+    if starts_sorted(model):
+        return _sorted_at_once(model, True)
+    from . import exact as rationals
+
+    return rationals.solve(model, std=std, daughters=daughters)

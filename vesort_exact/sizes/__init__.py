@@ -1,0 +1,1 @@
+"""Stationary size distributions of the pure pool. Internal; the package exports the public names."""

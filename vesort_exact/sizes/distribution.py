@@ -1,0 +1,122 @@
+"""The stationary size distribution: checks the request and picks the route."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from .._errors import InputError
+from .._numbers import UNIT_ROUNDOFF, Number, one_of, round_up, whole
+from .._runtime import Progress, silent
+from ..chains.pool import Kernel, PoolModel, kernel_function
+from ..solvers.balls import doubles, precision, to_fmpq, unpack
+from . import compartments, counts, enumerated
+from .result import SizeDistribution
+from .sampler import sample_sizes
+
+METHODS = ("auto", "recursion", "acyclic", "linear")
+_ENUMERATED_UNITS = 50  # up to here the exact law of the largest compartment takes about a second
+
+
+def _largest(pool: PoolModel, fields: dict[str, Any], samples: int, seed: int) -> dict[str, Any]:
+    """Above N/2 there is room for one compartment only, so its mean count is a probability. The rest is sampled."""
+    n, half = pool.n, pool.n // 2
+    law, log10 = fields["mean_counts"].copy(), fields["log10_mean_counts"].copy()
+    if pool.ratio == 0 or n == 1:
+        law[0], log10[0] = 1.0, 0.0
+        return {"largest": law, "log10_largest": log10, "largest_share": 1 / n}
+    law[:half] = log10[:half] = math.nan
+    found = {"largest": law, "log10_largest": log10, "largest_exact_from": half + 1, "samples": samples}
+    if not samples:
+        return found
+    drawn = sample_sizes(n=n, ratio=pool.effective_ratio, samples=samples, seed=seed)
+    small = np.array([sizes[0] for sizes in drawn if sizes[0] <= half], int)
+    rest = max(0.0, 1 - math.fsum(law[half:]))
+    if small.size:
+        law[:half] = rest * np.bincount(small, minlength=half + 1)[1:] / small.size
+        with np.errstate(divide="ignore"):
+            log10[:half] = np.log10(law[:half])
+    # With too few draws to tell, the mean of the rest can lie anywhere in its range.
+    middle, error = half / 2, half / 2
+    if small.size >= 10:
+        middle, error = small.mean(), math.sqrt(max(small.var(ddof=1), 1 / small.size) / small.size)
+    share = (law[half:] @ np.arange(half + 1, n + 1) + rest * middle) / n
+    return found | {
+        "largest_share": float(share),
+        "largest_share_std_error": round_up(rest * error / n + 1e-14),
+    }
+
+
+def _by_recursion(
+    pool: PoolModel, exact: bool, samples: int, seed: int, progress: Progress
+) -> dict[str, Any]:
+    n, k = pool.n, pool.effective_ratio
+    fields: dict[str, Any] = {"method": "recursion in " + ("exact rationals" if exact else "ball arithmetic")}
+    bits = counts.first_precision(n, k or k + 1)
+    if exact:
+        fields["exact_counts"] = counts.exact(n, k)
+        with precision(96):
+            balls = [arb(to_fmpq(count)) for count in fields["exact_counts"]]
+    else:
+        balls = counts.proved(n, k, bits, progress) if k else [arb(n), *[arb(0)] * (n - 1)]
+    fields["mean_counts"], fields["log10_mean_counts"], _ = np.array(
+        [unpack(count) for count in balls]
+    ).T.copy()
+    fields["rel_error_bound"] = round_up(3 * UNIT_ROUNDOFF)
+    mantissas, exponents, error = compartments.law(n, float(k))
+    fields["compartments"], fields["log10_compartments"] = doubles(mantissas, exponents)
+    fields["compartments_error_bound"] = round_up(error)
+    return fields | _largest(pool, fields, samples, seed)
+
+
+def size_distribution(
+    *,
+    n: Number,
+    ratio: Number,
+    phi_star: Number = 0,
+    kernel: Kernel = "constant",
+    method: str = "auto",
+    exact: bool = False,
+    samples: int = 2_000,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> SizeDistribution:
+    """The stationary sizes of n pure units that shed and fuse, each number accurate relative to its own size.
+
+    Parameters
+    ----------
+    kernel
+        Multiplies the fusion rate of sizes s and u: ``"constant"`` (1), ``"additive"`` ((s + u)/2),
+        ``"multiplicative"`` (s u), ``"diffusion"`` ((√s + √u)(1/√s + 1/√u)/4), or a function of s and u.
+    method
+        ``"recursion"`` (n ≤ 10,000) and ``"acyclic"`` (n ≤ 70) need the constant kernel; ``"linear"``
+        (n ≤ 55) takes any. The last two give the law on partitions, and so ρ without sampling.
+    exact
+        Also give fractions: n ≤ 100 by the recursion, n ≤ 20 otherwise.
+    samples, seed
+        The exact draws that the recursion uses for the largest compartment below n/2; 0 for none.
+
+    Examples
+    --------
+    >>> size_distribution(n=6, ratio=1, exact=True).exact_counts[0]
+    Fraction(1367, 735)
+    """
+    pool, report = PoolModel.of(n, ratio, phi_star), progress or silent
+    samples, seed = whole(samples, "samples", most=10**7), whole(seed, "seed", most=2**128)
+    kernel_function(kernel)
+    if one_of(method, "method", METHODS) == "auto":
+        small = pool.n <= (enumerated.MAX_EXACT_UNITS if exact else _ENUMERATED_UNITS)
+        method = "linear" if kernel != "constant" else "acyclic" if small else "recursion"
+    if method == "linear":
+        fields = enumerated.by_linear_solve(pool, kernel, exact, report)
+    elif kernel != "constant":
+        raise InputError(f"the {method} method holds for the constant kernel only; use the linear method")
+    elif method == "acyclic":
+        fields = enumerated.by_acyclic_pass(pool, exact, report)
+    else:
+        fields = _by_recursion(pool, exact, samples, seed, report)
+    name = kernel if isinstance(kernel, str) else "custom"
+    return SizeDistribution(n=pool.n, ratio=pool.ratio, phi_star=pool.phi_star, kernel=name, **fields)

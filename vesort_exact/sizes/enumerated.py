@@ -1,0 +1,117 @@
+"""Size statistics from a law on partitions: by the acyclic pass, or by solving the generator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from .._compiled import Array
+from .._errors import InputError, LimitError
+from .._numbers import UNIT_ROUNDOFF, round_up
+from .._runtime import Progress
+from ..chains import partitions
+from ..chains import pool as pools
+from ..chains.rules import Sizes, pool_events
+from ..solvers import rational, stationary
+from ..solvers.balls import doubles, precision, to_fmpq, unpack, wide_sum
+from ..solvers.stationary import Law
+from . import acyclic
+from .result import PartitionLaw
+
+MAX_EXACT_UNITS = 20
+_RTOL = 1e-9
+
+
+def _columns(balls: Iterable[Any]) -> tuple[Array, Array]:
+    values, log10, _ = np.array([unpack(value) for value in balls]).T
+    return values.copy(), log10.copy()
+
+
+def _statistics(n: int, law: Law, counts: Array, fractions: list[Fraction] | None = None) -> dict[str, Any]:
+    def total(weights: Array) -> Any:
+        at = np.flatnonzero(weights)
+        return wide_sum(law.mantissas[at] * weights[at], law.exponents[at], 0.0)
+
+    blocks, top, sizes = counts.sum(axis=1), partitions.largest_sizes(counts), range(1, n + 1)
+    fields: dict[str, Any] = {"method": law.method}
+    fields["mean_counts"], fields["log10_mean_counts"] = _columns(total(counts[:, size]) for size in sizes)
+    fields["compartments"], fields["log10_compartments"] = _columns(total(blocks == size) for size in sizes)
+    fields["largest"], fields["log10_largest"] = _columns(total(top == size) for size in sizes)
+    fields["largest_share"] = unpack(total(top))[0] / n
+    fields["rel_error_bound"] = fields["compartments_error_bound"] = round_up(law.error + 8 * UNIT_ROUNDOFF)
+    chances, log10 = doubles(law.mantissas, law.exponents)
+    held = counts[:, 1 : n + 1]
+    fields["partitions"] = PartitionLaw(
+        counts=held, probabilities=chances, log10_probabilities=log10, exact=fractions
+    )
+    if fractions is not None:
+        fields["exact_counts"] = [sum(map(Fraction.__mul__, fractions, column.tolist())) for column in held.T]
+    return fields
+
+
+def arrival_law(n: int, ratio: Any, one: Any) -> dict[Sizes, Any]:
+    """The acyclic pass in the arithmetic of ``one``."""
+    law: dict[Sizes, Any] = {(): one}
+    for units in range(1, n + 1):
+        entering, law = {(*sizes, 1): chance for sizes, chance in law.items()}, {}
+        for blocks in range(units, 0, -1):
+            for sizes in [sizes for sizes in entering if len(sizes) == blocks]:
+                stay = entering[sizes] / (units + ratio * (blocks * (blocks - 1) // 2))
+                law[sizes] = stay * units
+                for after, rate in pool_events(sizes, ratio, 0):
+                    if len(after) < blocks:
+                        entering[after] = entering.get(after, 0) + stay * rate
+    return law
+
+
+def _in_rationals(n: int, solve: Callable[[list[Sizes]], list[Fraction]], method: str) -> dict[str, Any]:
+    if n > MAX_EXACT_UNITS:
+        raise LimitError(
+            f"the exact law on partitions is limited to n = {MAX_EXACT_UNITS}, got {n}; leave out --exact"
+        )
+    counts = partitions.enumerate_counts(partitions.rank_table(n), n)
+    fractions = solve([partitions.sizes_of(held) for held in counts])
+    exponents = [chance.numerator.bit_length() - chance.denominator.bit_length() for chance in fractions]
+    with precision(96):
+        mantissas = [float(arb(to_fmpq(p)) / arb(2) ** e) for p, e in zip(fractions, exponents, strict=True)]
+    law = Law(np.array(mantissas), np.array(exponents), 2 * UNIT_ROUNDOFF, f"{method} in exact rationals")
+    return _statistics(n, law, counts, fractions)
+
+
+def by_acyclic_pass(pool: pools.PoolModel, exact: bool, progress: Progress) -> dict[str, Any]:
+    def solve(states: list[Sizes]) -> list[Fraction]:
+        law = arrival_law(pool.n, pool.effective_ratio, Fraction(1))
+        return [law[sizes] for sizes in states]
+
+    if exact:
+        return _in_rationals(pool.n, solve, "acyclic pass")
+    return _statistics(pool.n, *acyclic.law_on_partitions(pool.n, float(pool.effective_ratio), progress))
+
+
+def by_linear_solve(
+    pool: pools.PoolModel, kernel: pools.Kernel, exact: bool, progress: Progress
+) -> dict[str, Any]:
+    def solve(states: list[Sizes]) -> list[Fraction]:
+        pools.kernel_table(kernel, pool.n)
+        function, index = pools.kernel_function(kernel), {sizes: at for at, sizes in enumerate(states)}
+        events = [
+            pool_events(s, pool.ratio, pool.shedding, lambda s, u: Fraction(str(function(s, u))))
+            for s in states
+        ]
+        return rational.stationary([{index[after]: rate for after, rate in row} for row in events])
+
+    if exact:
+        if kernel == "diffusion":
+            raise InputError(
+                "the diffusion kernel is irrational, so its law has no exact form; leave out --exact"
+            )
+        return _in_rationals(pool.n, solve, "linear solve")
+    chain, counts, ranks = pools.build(pool, kernel)
+    law = stationary.solve(chain, lambda at: str(partitions.sizes_of(counts[at])), _RTOL, progress=progress)
+    order = np.argsort(ranks)
+    by_rank = Law(law.mantissas[order], law.exponents[order], law.error, f"linear solve by {law.method}")
+    return _statistics(pool.n, by_rank, counts[order])

@@ -1,0 +1,69 @@
+"""What ``size_distribution`` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, kw_only=True)
+class PartitionLaw:
+    """The law on whole configurations: ``counts[i, s - 1]`` compartments of size s in configuration i."""
+
+    counts: NDArray[Any]
+    probabilities: NDArray[Any]
+    log10_probabilities: NDArray[Any]
+    exact: list[Fraction] | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SizeDistribution:
+    """The stationary state of a pure pool. Index 0 of every array stands for 1.
+
+    Values below 1e-307 underflow; their logarithms do not, and add 5e-16 |log10| to the relative error.
+
+    Attributes
+    ----------
+    mean_counts, log10_mean_counts, rel_error_bound
+        E[N_s], the mean number of compartments of each size, and the relative error of every one.
+    compartments, log10_compartments, compartments_error_bound
+        The law of the number of compartments, and its relative error.
+    largest, log10_largest, largest_exact_from
+        The law of the largest size, within ``rel_error_bound`` from the size ``largest_exact_from`` on.
+        Below that size it is sampled, or NaN if there are no samples.
+    largest_share, largest_share_std_error, samples
+        ρ, the mean share of the largest compartment. It is sampled if it has a standard error.
+    partitions
+        The law on configurations, from the methods that find it.
+    exact_counts
+        E[N_s] as fractions, with ``exact=True``.
+    """
+
+    n: int
+    ratio: Fraction
+    phi_star: Fraction
+    kernel: str
+    method: str
+    mean_counts: NDArray[Any]
+    log10_mean_counts: NDArray[Any]
+    rel_error_bound: float
+    compartments: NDArray[Any]
+    log10_compartments: NDArray[Any]
+    compartments_error_bound: float
+    largest: NDArray[Any]
+    log10_largest: NDArray[Any]
+    largest_exact_from: int = 1
+    largest_share: float | None = None
+    largest_share_std_error: float | None = None
+    samples: int = 0
+    partitions: PartitionLaw | None = None
+    exact_counts: list[Fraction] | None = None
+
+    def __repr__(self) -> str:
+        return (
+            f"SizeDistribution(n={self.n}, ratio={self.ratio}, kernel={self.kernel!r}, "
+            f"method={self.method!r}, rel_error_bound={self.rel_error_bound:g})"
+        )

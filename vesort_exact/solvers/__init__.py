@@ -1,0 +1,1 @@
+"""Markov-chain numerics that know nothing of vesicles. Internal."""

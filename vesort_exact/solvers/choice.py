@@ -1,0 +1,68 @@
+"""Picks the solver for a stored chain."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from .._compiled import Array
+from .._errors import LimitError
+from .._runtime import Progress, require_memory, silent
+from . import elimination, graph, ordering
+from .graph import SparseChain
+from .stored import StoredCycle
+
+_CHEAP_WORK = 1e8  # operations; past this, iterating is faster if the chain comes with good aggregates
+_MOST_WORK = 3e10
+_MOST_STATES = 300_000
+_MOST_GROUPS = 2_000
+
+
+class StoredSolver(Protocol):
+    """What both solvers offer."""
+
+    iterations: int
+
+    @property
+    def cycle(self) -> StoredCycle: ...
+
+    def solve(self, rhs: Array, tolerance: float, guess: Array | None = None) -> tuple[Array, float]: ...
+
+
+def _with_default_groups(chain: SparseChain) -> SparseChain:
+    """Without a hint, gather the states by their distance from the start."""
+    if chain.groups is not None:
+        return chain
+    depth = csgraph.dijkstra(chain.rates, indices=0, unweighted=True)
+    return replace(
+        chain, groups=np.ceil(depth * min(1.0, _MOST_GROUPS / max(depth.max(), 1))).astype(np.int64)
+    )
+
+
+def solver_for(
+    chain: SparseChain, method: str = "auto", progress: Progress = silent
+) -> tuple[StoredSolver, str]:
+    """The solver (``auto``, ``elimination`` or ``multilevel``), and its name for the user."""
+    impatient = method == "auto" and chain.groups is not None
+    if method != "multilevel" and chain.size <= (3_000 if impatient else _MOST_STATES):
+        pattern = ordering.symmetric_pattern(chain.rates)
+        order, library = ordering.fill_reducing_order(pattern)
+        limit = _CHEAP_WORK if impatient else _MOST_WORK
+        entries, work = ordering.fill(pattern, order, limit)
+        if work <= limit:
+            what = f"eliminating {chain.size:,} states"
+            require_memory(entries * elimination.BYTES_PER_ENTRY, what, "use the multilevel method")
+            progress(what)
+            return elimination.Elimination(chain, order, entries), f"elimination ({library} order)"
+    if method == "elimination":
+        raise LimitError(f"{chain.size:,} states are too many to eliminate; use the multilevel method")
+
+    from .multilevel import Multilevel
+
+    progress(f"scaling {chain.size:,} states")
+    out = chain.rates.sum(axis=1) + chain.exits.sum(axis=1)
+    exponents = graph.likeliest_path_weights(chain.rates, out) - np.log2(out)
+    return Multilevel(StoredCycle(_with_default_groups(chain), exponents), progress), "multilevel"

@@ -1,0 +1,61 @@
+"""An explicit chain, and what its graph alone can tell."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .._compiled import Array
+
+
+@dataclass(frozen=True)
+class SparseChain:
+    """Transient states, all reachable from state 0, where the chain starts.
+
+    ``rates[i, j]`` (CSR, no diagonal) leads from i to j, and ``exits[i, e]`` from i out by exit e. Each rate
+    is known to ``rate_error``, relatively. Two hints speed up iteration: ``groups`` gathers states that
+    behave alike, and ``levels``, if given, is ascending and differs at the two ends of every transition.
+    """
+
+    rates: Any
+    exits: Array
+    rate_error: float
+    groups: Array | None = None
+    levels: Array | None = None
+
+    @property
+    def size(self) -> int:
+        return int(self.rates.shape[0])
+
+
+def reachable(rates: Any, sources: Array) -> Array:
+    """Which states can be reached from any of the sources."""
+    if not len(sources):
+        return np.zeros(rates.shape[0], bool)
+    return np.asarray(np.isfinite(csgraph.dijkstra(rates, indices=sources, unweighted=True, min_only=True)))
+
+
+def closed_classes(rates: Any) -> tuple[Array, Array]:
+    """The communicating class of each state, and those classes that nothing leaves."""
+    count, labels = csgraph.connected_components(rates, connection="strong")
+    source = np.repeat(labels, np.diff(rates.indptr))
+    leaky = np.zeros(count, bool)
+    leaky[source[source != labels[rates.indices]]] = True
+    return labels, np.flatnonzero(~leaky)
+
+
+def likeliest_path_weights(rates: Any, out: Array) -> Array:
+    """log2 of the chance of the likeliest path from state 0 to each state."""
+    cost = np.log2(np.repeat(out, np.diff(rates.indptr))) - np.log2(rates.data) + 1e-9
+    return np.asarray(-csgraph.dijkstra(sparse.csr_array((cost, rates.indices, rates.indptr)), indices=0))
+
+
+def with_diagonal(rates: Any, exits: Array) -> Any:
+    """The generator, with one absorbing state for each exit after the transient ones."""
+    top = sparse.hstack([rates, sparse.csr_array(exits)], format="csr")
+    square = sparse.vstack([top, sparse.csr_array((exits.shape[1], top.shape[1]))], format="csr")
+    return sparse.csr_array(square - sparse.diags_array(square.sum(axis=1)))

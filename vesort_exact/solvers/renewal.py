@@ -1,0 +1,73 @@
+"""Moments of a first-passage time from one cycle.
+
+The passage is a run of independent cycles that ends with the first to exit. With C the length of a cycle
+and p its chance to exit,
+
+    E[T] = E[C]/p,    Var T = E[T]² + (E[C²] − 2 E[T] E[C; exit])/p.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from .._compiled import Array
+from .._errors import AccuracyError
+from .balls import Ball, ball, precision, unpack
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Balls for the mean, the standard deviation (if asked for) and the chance of each exit."""
+
+    mean: Ball
+    std: Ball | None
+    exit_chances: list[Ball]
+
+
+@dataclass(frozen=True)
+class Occupancy:
+    """The scaled time in each state during a cycle, and the relative error of every entry."""
+
+    x: Array
+    error: float
+
+
+def not_reached(rtol: float, proved: float) -> AccuracyError:
+    """The error to raise in place of a number that is not good enough."""
+    if proved < 0.1:
+        return AccuracyError(f"could prove a relative error of {proved:.1e} only, not {rtol:.1e}; raise rtol")
+    return AccuracyError("the solver did not converge, so no error bound could be proved")
+
+
+def occupancy(solver: Any, rtol: float, guess: Array | None = None) -> Occupancy:
+    """Solve one cycle well enough that any ratio of two sums over it has the relative error rtol."""
+    x, error = solver.solve(solver.cycle.source(), 0.4 * rtol, guess)
+    if not 2 * error <= rtol:
+        raise not_reached(rtol, 2 * error)
+    return Occupancy(x, error)
+
+
+def moments(solver: Any, cycle_time: Occupancy, rtol: float, *, std: bool) -> Moments:
+    """The moments; the standard deviation costs one more solve."""
+    cycle = solver.cycle
+    length, flows = cycle.totals(cycle_time.x)
+    if std:
+        rhs, power = cycle.holding(cycle_time.x)
+        z, error = solver.solve(rhs, 0.4 * rtol)
+        if not error < 0.1:
+            raise not_reached(rtol, math.inf)
+        half_square, weighted = cycle.totals(z)
+    with precision(96):
+        doubt = ball(1, rel_error=cycle_time.error)
+        chance = sum(flows) * doubt
+        mean = length * doubt / chance
+        spread = None
+        if std:
+            factor = ball(1, power, error) * doubt * ball(1, rel_error=cycle.rounding)
+            spread = (mean**2 + 2 * factor * (half_square - mean * sum(weighted)) / chance).sqrt()
+        chances = [flow * doubt / chance for flow in flows]
+    if not (proved := unpack(mean)[2]) <= rtol:
+        raise not_reached(rtol, proved)
+    return Moments(mean, spread, chances)

@@ -1,0 +1,129 @@
+"""Table files. CSV and JSON carry a format version and can be read back; Markdown and LaTeX are for display."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+from fractions import Fraction
+from typing import Any
+
+from .._errors import InputError
+from .._numbers import digits_for, fraction_text, quoted, wide_text
+from ..formats import records, text
+from ..formats.atomic import PathLike, check_target, replacing
+from .rows import TIME_FIELDS, Table, from_record, to_record
+
+FORMAT_VERSION = 1
+SUFFIXES = (".csv", ".json", ".md", ".tex")
+_PARAMETERS = ("model", "budding", "n_a", "n_b", "ratio", "phi_star", "budding_rate")
+COLUMNS = (*_PARAMETERS, *TIME_FIELDS, "exact_parameters", "status", "format_version")
+_ALWAYS_SHOWN = ("model", "n_a", "n_b", "ratio", "mean", "rel_error_bound")
+_SHOWN_UNLESS = {
+    "budding": "b",
+    "phi_star": "0",
+    "budding_rate": "1",
+    "std": "",
+    "std_rel_error_bound": "",
+    "status": "ok",
+}
+
+
+def _cells(record: dict[str, Any], *, rounded: bool = False) -> dict[str, str]:
+    cells = {
+        name: ""
+        if value is None or value == -math.inf
+        else fraction_text(value)
+        if isinstance(value, Fraction)
+        else str(value)
+        for name, value in record.items()
+    }
+    for name, bound in (("mean", "rel_error_bound"), ("std", "std_rel_error_bound")):
+        if record[name] is not None:
+            cells[name] = wide_text(
+                record[name], record[f"log10_{name}"], digits_for(record[bound]) if rounded else 17
+            )
+    return cells
+
+
+def display_rows(table: Table) -> list[list[str]]:
+    """A header and rows for people: rounded to the bound, without the columns that say nothing."""
+    rows = [_cells(to_record(row), rounded=True) for row in table]
+    for row in rows:
+        row.update(item.split("=") for item in row["exact_parameters"].split())
+    shown = {name for name, usual in _SHOWN_UNLESS.items() if any(row[name] != usual for row in rows)}
+    shown |= {*_ALWAYS_SHOWN, *(["chance_a_left"] if any(row["budding"] == "both" for row in rows) else [])}
+    names = [name for name in COLUMNS if name in shown]
+    return [names, *([row[name] for name in names] for row in rows)]
+
+
+def to_json(table: Table) -> str:
+    return records.to_json({"format_version": FORMAT_VERSION, "rows": [to_record(row) for row in table]})
+
+
+def write_table(table: Table, path: PathLike) -> None:
+    suffix = check_target(path, SUFFIXES).suffix.lower()
+    with replacing(path) as stream:
+        if suffix == ".csv":
+            writer = csv.DictWriter(stream, COLUMNS, lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(_cells(to_record(row)) | {"format_version": FORMAT_VERSION} for row in table)
+        elif suffix == ".json":
+            stream.write(to_json(table))
+        else:
+            stream.write((records.to_markdown if suffix == ".md" else records.to_latex)(display_rows(table)))
+
+
+def _csv_records(content: str) -> list[tuple[str, dict[str, Any]]]:
+    lines = content.splitlines()
+    at = next((i for i, line in enumerate(lines) if "format_version" in line.lower()), None)
+    if at is None:
+        raise ValueError("it has no format_version column")
+    if max(map(len, lines)) > csv.field_size_limit():  # an exact mean can have a million digits
+        csv.field_size_limit(max(map(len, lines)))
+    reader = csv.reader(io.StringIO("\n".join(lines[at:])), delimiter=max(",;\t", key=lines[at].count))
+    names = [name.strip().lower() for name in next(reader)]
+    return [
+        (
+            f"line {at + reader.line_num}",
+            {name: cell.strip() or None for name, cell in zip(names, cells, strict=False)},
+        )
+        for cells in reader
+        if "".join(cells).strip()
+    ]
+
+
+def read_table(path: PathLike) -> Table:
+    """Read a CSV or JSON table that this package, in this or an earlier release, wrote."""
+    content, place, rows = text.decode(text.read_bytes(path), str(path)), "", []
+    try:
+        if content.lstrip().startswith("{"):
+            whole = json.loads(content)
+            found = [
+                (f"row {i}", {**row, "format_version": whole["format_version"]})
+                for i, row in enumerate(whole["rows"], 1)
+            ]
+        else:
+            found = _csv_records(content)
+        for where, record in found:
+            place = f", {where}"
+            if float(record["format_version"]) != FORMAT_VERSION:
+                raise ValueError(
+                    f"its format version is {quoted(record['format_version'])}; upgrade vesort-exact"
+                )
+            rows.append(from_record(record))
+    except (
+        ValueError,
+        KeyError,
+        TypeError,
+        AttributeError,
+        ZeroDivisionError,
+        RecursionError,
+        csv.Error,
+    ) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:120]
+        raise InputError(
+            f"{quoted(path)}{place} is not a table as this release writes them: {cause}"
+        ) from None
+    return Table(tuple(rows))

@@ -1,0 +1,114 @@
+"""A table of sorting times, and the flat record in which a row is stored."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from ..formats.atomic import PathLike
+from ..formats.records import parameter_fields
+from ..model import SortingModel, parameters
+from ..passage.result import SortingTime
+
+TIME_FIELDS = (
+    "mean",
+    "log10_mean",
+    "rel_error_bound",
+    "std",
+    "log10_std",
+    "std_rel_error_bound",
+    "chance_a_left",
+    "chance_b_left",
+    "exact",
+    "method",
+    "states",
+    "iterations",
+)
+
+
+@dataclass(frozen=True)
+class Row:
+    """One model with its time, or with the reason why it has none."""
+
+    model: SortingModel
+    time: SortingTime | None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows in the order of the models; each has ``model``, ``time`` and ``error``."""
+
+    rows: tuple[Row, ...]
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def failed(self) -> tuple[Row, ...]:
+        return tuple(row for row in self.rows if row.time is None)
+
+    def write(self, path: PathLike) -> None:
+        """Replace the file atomically, as .csv, .json, .md or .tex."""
+        from .files import write_table
+
+        write_table(self, path)
+
+
+def to_record(row: Row) -> dict[str, Any]:
+    fields = {name: getattr(row.time, name, None) for name in TIME_FIELDS}
+    status = "ok" if row.time else f"failed: {row.error}"
+    return parameter_fields(parameters(row.model)) | fields | {"status": status}
+
+
+def _wide(record: Mapping[str, Any], name: str) -> dict[str, float]:
+    """A value and its logarithm; JSON has null for an overflow and for the logarithm of zero."""
+    value, log10 = record.get(name), record.get(f"log10_{name}")
+    if value is None and log10 is None:
+        return {}
+    if log10 is None and float(record[name]) != 0:
+        raise ValueError(f"log10_{name} is missing")
+    return {
+        name: math.inf if value is None else float(value),
+        f"log10_{name}": -math.inf if log10 is None else float(log10),
+    }
+
+
+def from_record(record: Mapping[str, Any]) -> Row:
+    """The inverse of ``to_record``, from JSON values or from text. Empty fields are None."""
+    spelled = dict(item.split("=") for item in (record.get("exact_parameters") or "").split())
+    numbers = {
+        name: spelled.get(name, record[name]) for name in ("n_a", "n_b", "ratio", "phi_star", "budding_rate")
+    }
+    model = SortingModel(chain=record["model"], budding=record["budding"], **numbers)
+    if record["status"] != "ok":
+        if not str(record["status"]).startswith("failed: "):
+            raise ValueError("the status is neither ok nor failed")
+        return Row(model, None, record["status"].removeprefix("failed: "))
+    fields: dict[str, Any] = (
+        _wide(record, "mean") | _wide(record, "std") | {"method": record["method"], "states": None}
+    )
+    floats = ("rel_error_bound", "std_rel_error_bound", "chance_a_left", "chance_b_left")
+    for names, kind in ((floats, float), (("states", "iterations"), int)):
+        fields |= {name: kind(record[name]) for name in names if record.get(name) is not None}
+    if record.get("exact") is not None:
+        top, bottom = record["exact"].split("/")
+        if not (top + bottom).isdecimal():
+            raise ValueError("exact is not p/q")
+        fields["exact"] = Fraction(int(Decimal(top)), int(Decimal(bottom)))
+    time = SortingTime(**fields)
+    if (
+        1e-300 < time.mean < math.inf
+        and not abs(math.log10(time.mean) - time.log10_mean) < 1e-12 + time.rel_error_bound
+    ):
+        raise ValueError("mean and log10_mean disagree")
+    if not (time.mean >= 0 and 0 <= time.rel_error_bound < 1):
+        raise ValueError("mean or rel_error_bound is out of range")
+    return Row(model, time)

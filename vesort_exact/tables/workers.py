@@ -1,0 +1,110 @@
+"""Runs the points of a sweep: on local threads within the free memory, or on any executor."""
+
+from __future__ import annotations
+
+import queue
+import threading
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from typing import Any
+
+from .._errors import AccuracyError, InputError
+from .._runtime import Progress, available_memory, silent
+from ..model import SortingModel
+from ..passage import sorting
+from ..passage.certified import Neighbour
+from ..passage.plan import plan
+from .rows import Row
+
+
+def solve_point(
+    model: SortingModel,
+    options: dict[str, Any],
+    progress: Progress = silent,
+    neighbour: Neighbour | None = None,
+) -> Row:
+    try:
+        if options["exact"]:
+            return Row(model, sorting.sorting_time(model, exact=True, std=options["std"]))
+        time = sorting.solve(
+            model, rtol=options["rtol"], std=options["std"], progress=progress, neighbour=neighbour
+        )
+        return Row(model, time)
+    except (InputError, AccuracyError) as error:
+        return Row(model, None, str(error))
+
+
+def _row(model: SortingModel, future: Future[Row]) -> Row:
+    """Whatever killed one point, a worker's death included, must not stop the others."""
+    try:
+        return future.result()
+    except (Exception, CancelledError) as error:
+        return Row(model, None, " ".join(f"{type(error).__name__}: {error}".split())[:300])
+
+
+def on_executor(models: Sequence[SortingModel], options: dict[str, Any], executor: Executor) -> Iterator[Row]:
+    """Rows as they finish. The executor decides how many run at once; each worker checks its own memory."""
+    done: queue.SimpleQueue[Future[Row]] = queue.SimpleQueue()
+    pending: dict[Future[Row], SortingModel] = {}
+    try:
+        for model in models:
+            try:
+                future = executor.submit(solve_point, model, options)
+            except RuntimeError as error:  # the executor broke or was shut down
+                yield Row(model, None, f"the executor took no more work: {error}")
+                continue
+            pending[future] = model
+            future.add_done_callback(done.put)
+            while not done.empty():
+                future = done.get()
+                yield _row(pending.pop(future), future)
+        while pending:
+            future = done.get()
+            yield _row(pending.pop(future), future)
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _memory(model: SortingModel, options: dict[str, Any]) -> float:
+    try:
+        return plan(model, std=options["std"]).memory
+    except InputError:
+        return 0.0  # it is refused again at once, and its row says why
+
+
+def on_threads(
+    models: Sequence[SortingModel], options: dict[str, Any], jobs: int, progress: Progress
+) -> Iterator[Row]:
+    """Rows as they finish, small systems first and neighbours in k next to each other."""
+    ordered = sorted(models, key=lambda model: (model.n_b, model.n_a, model.phi_star, model.ratio))
+    waiting, budget = deque((model, _memory(model, options)) for model in ordered), 0.9 * available_memory()
+    running: dict[Future[Row], tuple[SortingModel, float, Neighbour]] = {}
+    done: queue.SimpleQueue[Future[Row]] = queue.SimpleQueue()
+    stop, spare = threading.Event(), None
+
+    def report(message: str) -> None:
+        if stop.is_set():
+            raise CancelledError
+        progress(message)
+
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        while waiting or running:
+            while waiting and len(running) < jobs:
+                if running and sum(point[1] for point in running.values()) + waiting[0][1] > budget:
+                    break
+                model, memory = waiting.popleft()
+                neighbour = spare if spare and spare.model and spare.model.n_b == model.n_b else Neighbour()
+                future, spare = pool.submit(solve_point, model, options, report, neighbour), None
+                running[future] = model, memory, neighbour
+                future.add_done_callback(done.put)
+                del neighbour
+            spare = None
+            future = done.get()
+            model, _, spare = running.pop(future)
+            yield _row(model, future)
+    finally:
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
