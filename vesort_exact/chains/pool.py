@@ -50,6 +50,12 @@ class PoolModel:
         """k/f(1), on which alone the stationary law depends."""
         return self.ratio / self.shedding
 
+    @property
+    def snapshot_bytes(self) -> float:
+        """About what one array of sizes takes; the pool has some √(2n/k) compartments."""
+        k = float(self.effective_ratio)
+        return 130 + 8 * (min(self.n, 2 + (2 * self.n / k) ** 0.5) if k else self.n)
+
 
 def kernel_function(kernel: Kernel) -> Callable[[int, int], Any]:
     return kernel if callable(kernel) else KERNELS[one_of(kernel, "kernel", KERNELS)]

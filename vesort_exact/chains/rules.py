@@ -53,6 +53,21 @@ def pool_events(
                 )
 
 
+def arrival_law(n: int, ratio: Any, one: Any) -> dict[Sizes, Any]:
+    """The pure pool's stationary law by the acyclic pass (docs/sizes.md), in the arithmetic of ``one``."""
+    law: dict[Sizes, Any] = {(): one}
+    for units in range(1, n + 1):
+        entering, law = {(*sizes, 1): chance for sizes, chance in law.items()}, {}
+        for blocks in range(units, 0, -1):
+            for sizes in [sizes for sizes in entering if len(sizes) == blocks]:
+                stay = entering[sizes] / (units + ratio * (blocks * (blocks - 1) // 2))
+                law[sizes] = stay * units
+                for after, rate in pool_events(sizes, ratio, 0):
+                    if len(after) < blocks:
+                        entering[after] = entering.get(after, 0) + stay * rate
+    return law
+
+
 @dataclass(frozen=True)
 class Rules:
     """The events of one chain. ``number`` turns an int into the arithmetic of the parameters."""

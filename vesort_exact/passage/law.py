@@ -80,7 +80,7 @@ def survival(
     --------
     >>> law = survival(SortingModel(n_a=10, n_b=10, ratio=1e4), [1e20])
     >>> print(f"{law.survival[0]:.7f}")
-    0.3888851
+    0.3888853
     """
     at, levels = _vector(times, "times"), _vector(probabilities, "probabilities")
     if np.any((levels < 1e-6) | (levels > 1 - 1e-6)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from .._errors import AccuracyError, InputError
+from .._errors import AccuracyError, InputError, LimitError
 from .._numbers import proportion
 from .._runtime import Progress, silent
 from ..model import SortingModel, starts_sorted
@@ -14,6 +14,8 @@ from .result import SortingTime, time_fields
 
 if TYPE_CHECKING:
     from .certified import Neighbour
+
+_MOST_DAUGHTER_SIZES = 10**6
 
 
 def _sorted_at_once(model: SortingModel, exact: bool) -> SortingTime:
@@ -111,6 +113,10 @@ def sorting_time(
     rtol = proportion(rtol, "rtol")
     if daughters and (model.chain, model.budding) != ("full", "b"):
         raise InputError("daughter sizes at sorting need the full chain with budding b")
+    if daughters and model.n_b > _MOST_DAUGHTER_SIZES and model.ratio == 0:
+        raise LimitError(
+            f"daughter sizes are listed for n_b up to {_MOST_DAUGHTER_SIZES:,}; without fusion all are 1"
+        )
     if not exact:
         return solve(
             model, rtol=rtol, std=std, daughters=daughters, method=method, progress=progress or silent

@@ -15,7 +15,7 @@ from .._numbers import UNIT_ROUNDOFF, round_up
 from .._runtime import Progress
 from ..chains import partitions
 from ..chains import pool as pools
-from ..chains.rules import Sizes, pool_events
+from ..chains.rules import Sizes, arrival_law, pool_events
 from ..solvers import rational, stationary
 from ..solvers.balls import doubles, precision, to_fmpq, unpack, wide_sum
 from ..solvers.stationary import Law
@@ -51,21 +51,6 @@ def _statistics(n: int, law: Law, counts: Array, fractions: list[Fraction] | Non
     if fractions is not None:
         fields["exact_counts"] = [sum(map(Fraction.__mul__, fractions, column.tolist())) for column in held.T]
     return fields
-
-
-def arrival_law(n: int, ratio: Any, one: Any) -> dict[Sizes, Any]:
-    """The acyclic pass in the arithmetic of ``one``."""
-    law: dict[Sizes, Any] = {(): one}
-    for units in range(1, n + 1):
-        entering, law = {(*sizes, 1): chance for sizes, chance in law.items()}, {}
-        for blocks in range(units, 0, -1):
-            for sizes in [sizes for sizes in entering if len(sizes) == blocks]:
-                stay = entering[sizes] / (units + ratio * (blocks * (blocks - 1) // 2))
-                law[sizes] = stay * units
-                for after, rate in pool_events(sizes, ratio, 0):
-                    if len(after) < blocks:
-                        entering[after] = entering.get(after, 0) + stay * rate
-    return law
 
 
 def _in_rationals(n: int, solve: Callable[[list[Sizes]], list[Fraction]], method: str) -> dict[str, Any]:

@@ -37,8 +37,7 @@ def sample_sizes(
     pool = PoolModel.of(whole(n, "n", least=1, most=MAX_UNITS), ratio, phi_star)
     samples, seed = whole(samples, "samples", most=10**8), whole(seed, "seed", most=2**128)
     k, batch = float(pool.effective_ratio), max(1, _BATCH_UNITS // pool.n)
-    blocks = min(pool.n, 2 + (2 * pool.n / k) ** 0.5) if k else pool.n
-    require_memory(samples * (8 * blocks + 130) + 16 * blocks, f"{samples:,} samples", "ask for fewer")
+    require_memory((samples + 2) * pool.snapshot_bytes, f"{samples:,} samples", "ask for fewer")
 
     def draw(first: int) -> list[Array]:
         rng, scratch = np.random.default_rng([seed, first]), np.empty(pool.n, np.int64)

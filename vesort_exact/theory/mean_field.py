@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
 
 from .._errors import AccuracyError, InputError, LimitError
 from .._numbers import Number, rational, whole
@@ -23,6 +22,8 @@ def _positive(value: Number, name: str) -> float:
 
 def cutoff_size(mass: ArrayLike, ratio: ArrayLike) -> Any:
     """The size 1/ln(1 + j₀,₁²/(2kM)) past which the n^(−3/2) law falls exponentially."""
+    from scipy import special
+
     with np.errstate(divide="ignore"):
         first = special.jn_zeros(0, 1)[0] ** 2 / (
             2 * non_negative(ratio, "ratio") * non_negative(mass, "mass")
@@ -32,6 +33,8 @@ def cutoff_size(mass: ArrayLike, ratio: ArrayLike) -> Any:
 
 def _beta_tail(a: float, b: Any, edge: float) -> Any:
     """∫ t^(2a − 1) (1 + t²)^(−a − b) dt over t² > edge."""
+    from scipy import special
+
     share = special.betaincc(a, b, edge / (1 + edge)) if edge < 1 else special.betainc(b, a, 1 / (1 + edge))
     return special.beta(a, b) * share / 2
 
@@ -41,6 +44,8 @@ def mean_field_sizes(sizes: ArrayLike, *, mass: Number, ratio: Number, log10: bo
 
     Counts below 1e-307 read zero unless ``log10`` is set. For φ* > 0 pass k/f(1) as the ratio.
     """
+    from scipy import special
+
     n, total, k = non_negative(sizes, "sizes"), _positive(mass, "mass"), float(rational(ratio, "ratio"))
     if np.any((n < 1) | (n % 1 != 0)):
         raise InputError("sizes must be whole numbers from 1")
@@ -66,6 +71,8 @@ def mean_field_sizes(sizes: ArrayLike, *, mass: Number, ratio: Number, log10: bo
 
 def mean_field_compartments(mass: ArrayLike, ratio: ArrayLike) -> Any:
     """The steady Σ N_n = √(2M/k) I₁(x)/I₀(x), with x = √(2kM)."""
+    from scipy import special
+
     total = non_negative(mass, "mass")
     x = np.maximum(np.sqrt(2 * non_negative(ratio, "ratio") * total), 1e-100)
     return 2 * total / x * special.i1e(x) / special.i0e(x)

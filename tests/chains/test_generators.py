@@ -1,0 +1,90 @@
+from collections import Counter
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import vesort_exact as ve
+from vesort_exact.chains import census, cores, partitions
+from vesort_exact.chains.matrix_free import Layout
+from vesort_exact.chains.rules import Rules, is_sorted, pool_events
+
+models = st.builds(
+    ve.SortingModel,
+    n_a=st.integers(1, 5),
+    n_b=st.integers(1, 7),
+    ratio=st.fractions(0, 50, max_denominator=9),
+    phi_star=st.sampled_from([0, "1/10", 3]),
+    chain=st.sampled_from(["full", "reduced"]),
+    budding=st.sampled_from(["b", "both"]),
+)
+
+
+@given(models)
+def test_generator_is_the_plain_rules(model):
+    matrix, states = ve.generator(model)
+    index, expected = {state: at for at, state in enumerate(states)}, np.zeros(matrix.shape)
+    transient = census.transient_states(model)
+    assert len(index) == transient + 1 + (model.budding == "both")
+    for at, state in enumerate(states[:transient]):
+        for after, rate in Rules.of(model)(state):
+            expected[at, transient + (after.n_a == 0) if is_sorted(after) else index[after]] += rate
+            expected[at, at] -= rate
+    np.testing.assert_allclose(matrix.toarray(), expected, rtol=1e-14)
+
+
+@given(st.integers(1, 11), st.fractions(0, 9, max_denominator=5))
+def test_pool_generator_is_the_plain_rules(n, ratio):
+    matrix, states = ve.pool_generator(n=n, ratio=ratio, phi_star=1, kernel="multiplicative")
+    expected = np.zeros(matrix.shape)
+    for at, sizes in enumerate(states):
+        for after, rate in pool_events(sizes, ratio, Fraction(1, 2), lambda s, u: s * u):
+            expected[at, states.index(after)] += rate
+            expected[at, at] -= rate
+    np.testing.assert_allclose(matrix.toarray(), expected, rtol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("units", "states"), [(10, 97), (16, 684), (40, 177_970), (50, 1_091_745), (80, 107_427_163)]
+)
+def test_state_counts(units, states):
+    assert census.count_below(units) == states == Layout(units, keep_links=False).size
+
+
+def test_rank_inverts_enumeration():
+    table = partitions.rank_table(14)
+    ranks = [
+        partitions.rank_of(table, held.astype(np.int64), 14)
+        for held in partitions.enumerate_counts(table, 14)
+    ]
+    assert ranks == [(14, rank) for rank in range(135)]
+
+
+@given(st.data())
+def test_links_at_the_largest_size_lead_to_real_neighbours(data):
+    """Every link from below, unranked, is a core that one fusion turns into this one."""
+    below = cores.rank_table(100)
+    level = data.draw(st.integers(1, 90))
+    length = data.draw(st.integers(1, min(level, 99 - level)))
+    rank = data.draw(st.integers(0, int(below[level, length, -1]) - 1))
+
+    def core(level, length, rank):
+        parts = np.zeros(100, np.int64)
+        cores.unrank(below, level, length, rank, parts)
+        return tuple(int(part) + 1 for part in parts[:length][::-1])
+
+    up, _ = cores.rank_links(below, np.array([[level, length, rank, 1]]), 100)
+    target, splits = core(level, length, rank), int(up[0]) >> cores.WEIGHT_BITS
+    assert splits == sum(max(0, size // 2 - 1) for size in Counter(target))
+    for link in map(int, up[1 : 1 + splits]):
+        source = core(level - 1, length + 1, link >> cores.WEIGHT_BITS)
+        assert dict(pool_events(source, 1, 0))[target] == link % 2**cores.WEIGHT_BITS
+
+
+def test_budding_rate_scales_the_generator():
+    slow, fast = (
+        ve.generator(ve.SortingModel(n_a=2, n_b=3, ratio=2, budding_rate=rate)).matrix for rate in (1, 4)
+    )
+    np.testing.assert_array_equal(4 * slow.toarray(), fast.toarray())

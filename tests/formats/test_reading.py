@@ -1,0 +1,181 @@
+import io
+
+import naive
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import vesort_exact as ve
+from vesort_exact.formats import delimited, samples
+
+TIMES = [0.25, 1.5, 1200.0, 0.03125, 7.75]
+LOG = [
+    ["run", "time", "n_b", "sizes"],
+    ["0", "0.0", "3", ""],
+    ["0", "0.113", "2", "1"],
+    ["0", "0.27", "1", "1 1"],
+    ["0", "0.301", "1", "2"],
+]
+
+
+def read(tmp_path, content, encoding="utf-8", column=None):
+    path = tmp_path / "data.txt"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+    return samples.sheets_of(path, column)[0]
+
+
+def lines(cells):
+    return "".join(f"{cell}\n" for cell in cells)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        lines(TIMES),
+        lines(["TIME", *TIMES]),
+        lines(["# time", *TIMES]),
+        lines(["Sorting times, N = 10", "", '"Time (s)"', *TIMES, "", "# done"]),
+        lines(["1000 runs of model two", *TIMES]),
+        lines(["tau_sort", *TIMES]),
+        lines([",time", *(f"{i},{t}" for i, t in enumerate(TIMES))]),
+        lines([",0", *(f"{i},{t}" for i, t in enumerate(TIMES))]),
+        lines(f"{i},{t}" for i, t in enumerate(TIMES)),
+        lines(["# run time", *(f"  {i}   {t}  # fine" for i, t in enumerate(TIMES))]),
+        lines(['"time"', *(f'"{i}" {t}' for i, t in enumerate(TIMES, 1))]),
+        lines(["name,time", *(f"sim{i},{t}" for i, t in enumerate(TIMES))]),
+        lines(["time,", *(f"{t}," for t in TIMES)]),
+        lines(["time", *TIMES[:2], "time", *TIMES[2:]]),
+        lines(str(t).replace(".", ",") for t in TIMES),
+        lines(["time", *(str(t).replace(".", ",") for t in TIMES)]),
+        lines(f"{t:.6E}".replace("E", "D") for t in TIMES),
+    ],
+)
+def test_times_as_people_save_them(tmp_path, content):
+    assert samples.times_of(read(tmp_path, content), None)[0].tolist() == TIMES
+
+
+@settings(max_examples=200)
+@given(
+    separator=st.sampled_from([",", ";", "\t", " ", ", "]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]),
+    end=st.sampled_from(["\n", "\r\n", "\r"]),
+    flags=st.sets(
+        st.sampled_from(
+            ["upper", "hash", "title", "comment", "blank", "trailing", "index", "comma", "counts"]
+        )
+    ),
+)
+def test_event_logs_in_any_mix_of_habits(tmp_path_factory, separator, encoding, end, flags):
+    rows = [list(row) for row in LOG]
+    if "counts" in flags:
+        rows = [
+            ["time", "[B]", "[D1]", "[D2]"],
+            *([t, b, str(s.count("1")), str(s.count("2"))] for _, t, b, s in LOG[1:]),
+        ]
+    if "index" in flags and separator != " ":
+        rows = [[str(i - 1) if i else "", *row] for i, row in enumerate(rows)]
+    text = [separator.join(row) + separator * ("trailing" in flags) for row in rows]
+    if "comma" in flags and "," not in separator:
+        text = [line.replace(".", ",") for line in text]
+    text[0] = "# " * ("hash" in flags) + (text[0].upper() if "upper" in flags else text[0])
+    if "blank" in flags:
+        text.insert(3, separator * 3)
+    text = (
+        ["Événements du modèle"] * ("title" in flags)
+        + ["# time in 1/K, seed 4"] * ("comment" in flags)
+        + text
+    )
+    log = samples.events_of(read(tmp_path_factory.mktemp("log"), end.join(text) + end, encoding))
+    assert (log.time.tolist(), log.n_b.tolist()) == ([0, 0.113, 0.27, 0.301], [3, 2, 1, 1])
+    assert log.counts_b.toarray().tolist() == [[0, 0, 0], [0, 1, 0], [0, 2, 0], [0, 0, 1]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "sizes\n3 1\n2 1 1\n",
+        'sizes\n"[3, 1]"\n"[2, 1, 1]"\n',
+        "3 1\n2 1 1\n",
+        "D1;D2;D3\n1;0;1\n2;1;0\n",
+        "1 0 1\n2 1 0\n",
+        "sizes\n3.0 1.0 0\n2 1 1\n",
+    ],
+)
+def test_snapshots(tmp_path, content):
+    assert samples.snapshots_of(read(tmp_path, content), 4).toarray().tolist() == [[0, 1, 0, 1], [0, 2, 1, 0]]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("time\n1.5\n-2\n", "line 3.* is negative"),
+        ("time\n1.5\n\nabc\n", "line 4.* 'abc' is not a number"),
+        ("time\nabc\n1.5\n", "line 2.* 'abc' is not a number"),
+        ("nan\n1.5\n", "line 1.* not a finite number"),
+        ("1.5\n#N/A\n", "line 2.* not a number"),
+        ("1.5\n1_0\n", "line 2.* not a number"),
+        ("time;x\n1.5;1\n2,5;1\n", "line 3.* ambiguous"),
+        ('time\n"1,234.5"\n', "line 2.* ambiguous"),
+        ("time,run\n1.5,0\n,1\n", "line 3.* is empty"),
+        ("run,time\n0,1.5\n1,2,5\n", "line 3: 3 values"),
+        ("0,5\n1,7\n2,9\n", "two columns or a decimal comma"),
+        ("x,y\n1.5,2.5\n3.5,1.5\n", "--column"),
+        ("time,censored\n1.5,maybe\n", "line 2.* true or false"),
+        ("time,B,D1\n0,3,0\n", "event log"),
+        ("", "no row of numbers"),
+        (b"PK\x03\x04", "workbook"),
+        (b"\x93NUMPY\x01", "not a .npy"),
+    ],
+)
+def test_bad_files_name_the_line_and_the_cause(tmp_path, content, words):
+    with pytest.raises(ve.InputError, match=words):
+        samples.times_of(read(tmp_path, content), None)
+
+
+@settings(max_examples=400)
+@given(
+    st.text('0123456789.,; \t\n"#-e', max_size=40),
+    st.sampled_from(["", "time\n", "sizes\n", "run,time,n_b,sizes\n", "time B D1\n"]),
+)
+def test_any_text_is_read_or_refused(body, header):
+    for use in (lambda s: samples.times_of(s, None), lambda s: samples.snapshots_of(s, 4), samples.events_of):
+        try:
+            assert (
+                use(delimited.parse(header + body, "x", lambda name: name in ("time", "sizes"))) is not None
+            )
+        except ve.InputError as error:
+            assert "\n" not in str(error)
+
+
+def test_column_by_name_or_number(tmp_path):
+    for column in ("Y", "2", 2):
+        assert samples.times_of(read(tmp_path, "x,y\n1.5,2.5\n", column=column), column)[0].tolist() == [2.5]
+
+
+def test_pickles_are_never_loaded(tmp_path):
+    np.save(tmp_path / "objects.npy", np.array([{}], object))
+    with pytest.raises(ve.InputError, match=r"not a \.npy file of numbers"):
+        samples.sheets_of(tmp_path / "objects.npy")
+
+
+def test_size_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr("vesort_exact.formats.text.MAX_BYTES", 10)
+    with pytest.raises(ve.LimitError):
+        read(tmp_path, lines(TIMES))
+
+
+def test_every_source_gives_the_same_report(tmp_path, monkeypatch):
+    model, times = ve.SortingModel(n_a=3, n_b=3, ratio=1), naive.times(naive.events(3, 3, 1, 300, seed=0))
+    np.save(tmp_path / "all.npy", times)
+    (tmp_path / "one.csv").write_text(lines(times[:100]))
+    (tmp_path / "two.csv").write_text(lines(["time", *times[100:]]))
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(lines(times).encode())))
+    sources = [
+        tmp_path / "all.npy",
+        [tmp_path / "one.csv", tmp_path / "two.csv"],
+        "-",
+        {"Time": times},
+        iter(times),
+    ]
+    assert all(ve.validate.times(source, model) == ve.validate.times(times, model) for source in sources)

@@ -1,0 +1,67 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from references import optional
+
+import vesort_exact as ve
+from vesort_exact.chains import stored
+from vesort_exact.chains.matrix_free import Layout, MatrixFreeCycle
+from vesort_exact.solvers import certificate, choice, ordering
+from vesort_exact.solvers.multilevel import Multilevel
+
+MODEL = ve.SortingModel(n_a=3, n_b=12, ratio=4)
+
+
+def solvers():
+    return Multilevel(MatrixFreeCycle(MODEL, Layout(12, keep_links=True))), choice.solver_for(
+        stored.build(MODEL).chain
+    )[0]
+
+
+@given(st.integers(0, 2**32), st.floats(-9, -2), st.booleans())
+def test_a_spoiled_solution_is_bounded_and_never_understated(seed, power, smooth):
+    for solver in solvers():
+        cycle = solver.cycle
+        x, _ = solver.solve(cycle.source(), 1e-12)
+        y, _ = solver.solve(x.copy(), 1e-6)
+        shape = y / x / (y / x).max() if smooth else np.random.default_rng(seed).uniform(-1, 1, x.size)
+        spoiled = x * (1 + 10**power * shape)
+        bound = certificate.residual(cycle, spoiled, cycle.source(), x) * certificate.amplification(
+            cycle, y, x
+        )
+        assert np.abs(x / spoiled - 1).max() <= bound
+        if smooth:  # the error that iterations leave: small steps hide it, and the bound is sharp for it
+            assert bound < 1.1 * 10**power
+
+
+def test_a_vector_that_proves_nothing_is_rejected():
+    for solver in solvers():
+        x, _ = solver.solve(solver.cycle.source(), 1e-10)
+        assert certificate.amplification(solver.cycle, x.copy(), x) == math.inf
+        assert certificate.residual(solver.cycle, x * np.nan, solver.cycle.source(), x) == math.inf
+
+
+@pytest.mark.parametrize("library", ["SuperLU", "CHOLMOD"])
+def test_either_ordering_cuts_fill_and_gives_the_same_time(library, monkeypatch):
+    if library == "CHOLMOD":
+        optional("sksparse.cholmod")
+    monkeypatch.setenv("VESORT_EXACT_ORDERING", "scipy" if library == "SuperLU" else "")
+    pattern = ordering.symmetric_pattern(stored.build(MODEL).chain.rates)
+    order, used = ordering.fill_reducing_order(pattern)
+    assert used == library and sorted(order) == list(range(195))
+    assert (
+        ordering.fill(pattern, order, math.inf)[0] < 0.8 * ordering.fill(pattern, np.arange(195), math.inf)[0]
+    )
+    time = ve.sorting_time(MODEL)
+    assert library in time.method
+    assert time.mean == pytest.approx(ve.sorting_time(MODEL, exact=True).mean, rel=time.rel_error_bound)
+
+
+def test_fill_count_is_that_of_a_dense_factor():
+    pattern = ordering.symmetric_pattern(stored.build(MODEL).chain.rates)
+    order = np.random.default_rng(0).permutation(195)
+    factor = np.linalg.cholesky(pattern.toarray()[np.ix_(order, order)])
+    assert ordering.fill(pattern, order, math.inf)[0] == np.count_nonzero(factor) - 195

@@ -1,0 +1,39 @@
+import doctest
+import importlib
+import pkgutil
+import re
+import subprocess
+import sys
+
+import pytest
+from references import ROOT, optional
+
+import vesort_exact
+
+NEEDS = {"roadrunner_check": "roadrunner", "storm_check": "stormpy"}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
+def test_example_runs(script, tmp_path):
+    if script.stem in NEEDS:
+        optional(NEEDS[script.stem])
+    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 0 and done.stdout, done.stderr
+
+
+def test_docstring_examples():
+    names = [module.name for module in pkgutil.walk_packages(vesort_exact.__path__, "vesort_exact.")]
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(result.failed for result in results) == 0 < sum(result.attempted for result in results)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_docs_examples_and_links(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = page.read_text(encoding="utf-8")
+    test = doctest.DocTestParser().get_doctest(
+        text.replace("```", "\n"), {"ve": vesort_exact}, page.name, None, 0
+    )
+    assert doctest.DocTestRunner().run(test).failed == 0
+    assert not [link for link in re.findall(r"\]\(([^):#]+)[)#]", text) if not (page.parent / link).exists()]

@@ -1,0 +1,70 @@
+import math
+from dataclasses import FrozenInstanceError
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import vesort_exact as ve
+from vesort_exact._numbers import exact_text, rational, round_up, wide_text
+
+
+@pytest.mark.parametrize(
+    "value", ["0.1", 0.1, "1/10", "1e-1", " .1 ", Decimal("0.1"), np.float64(0.1), Fraction(1, 10)]
+)
+def test_numbers_are_read_exactly(value):
+    assert ve.SortingModel(n_a=1, n_b=np.int64(1), ratio=value).ratio == Fraction(1, 10)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"n_a": -1}, "not be negative"),
+        ({"n_b": 2.5}, "whole number"),
+        ({"n_b": True}, "finite number"),
+        ({"n_a": 0, "n_b": 0}, "empty"),
+        ({"ratio": math.nan}, "finite number"),
+        ({"ratio": math.inf}, "finite number"),
+        ({"ratio": "1/0"}, "divides by zero"),
+        ({"ratio": "1e999999999"}, "between"),
+        ({"ratio": 10**5000}, "between"),
+        ({"ratio": "__import__('os')"}, "finite number"),
+        ({"ratio": None}, "must be a number"),
+        ({"budding_rate": 0}, "positive"),
+        ({"chain": "other"}, "one of"),
+        ({"chain": "continuum", "budding": "both"}, "only for budding b"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else next(iter(value)),
+)
+def test_bad_parameters_are_named(change, cause):
+    with pytest.raises(ve.InputError, match=cause):
+        ve.SortingModel(**{"n_a": 1, "n_b": 1, "ratio": 1} | change)
+
+
+def test_model_is_frozen():
+    with pytest.raises(FrozenInstanceError):
+        ve.SortingModel(n_a=1, n_b=1, ratio=1).n_a = 2
+
+
+@given(st.fractions(0, 10**6, max_denominator=10**9))
+def test_exact_text_reads_back(value):
+    assert rational(exact_text(value), "x") == value
+
+
+@given(st.floats(1e-200, 1))
+def test_bounds_round_up(bound):
+    assert bound <= round_up(bound) <= 1.1001 * bound
+
+
+def test_wide_text():
+    assert wide_text(math.inf, 412 + math.log10(3.1), 2) == "3.1e+412"
+    assert wide_text(math.inf, 412.9999999, 2) == "1.0e+413"
+    assert wide_text(0.0, -900 + math.log10(2), 3) == "2.00e-900"
+
+
+def test_every_public_name_loads():
+    for module in (ve, ve.theory, ve.simulate, ve.validate, ve.plots):
+        assert all(getattr(module, name) is not None for name in module.__all__)

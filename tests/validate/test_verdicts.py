@@ -1,0 +1,157 @@
+import naive
+import numpy as np
+import pytest
+
+import vesort_exact as ve
+from vesort_exact import simulate, validate
+
+MODEL = ve.SortingModel(n_a=6, n_b=8, ratio=3)
+
+
+def says(report, words):
+    return any(words in finding for finding in report.findings)
+
+
+def test_a_right_simulator_from_elsewhere_passes():
+    log = naive.events(6, 8, 3, 2000, seed=0)
+    for report in (validate.events(log, MODEL), validate.times(naive.times(log), MODEL)):
+        report.assert_passed()
+        assert 0.02 < report.unseen_bias < 0.15 and says(report, "could have gone unseen")
+    validate.sizes(naive.snapshots(12, 1, 1500, 5, seed=0), n=12, ratio=1).assert_passed()
+
+
+@pytest.mark.parametrize("fault", naive.FAULTS)
+def test_planted_fault_is_caught_and_named(fault):
+    log = naive.events(6, 8, 3, 3000, seed=1, fault=fault, longest=2.5)
+    report = (
+        validate.times(naive.times(log), MODEL)
+        if fault == "long runs dropped"
+        else validate.events(log, MODEL)
+    )
+    assert report.verdict == "fail" and says(report, naive.FAULTS[fault])
+    with pytest.raises(AssertionError, match="FAIL"):
+        report.assert_passed()
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [("next event", "after the next event"), ("pairs counted twice", "pairs counted twice")],
+)
+def test_faults_in_snapshots(fault, words):
+    report = validate.sizes(naive.snapshots(8, 3, 3000, 3, seed=0, fault=fault), n=8, ratio=3)
+    assert report.verdict == "fail" and says(report, words)
+
+
+@pytest.mark.parametrize(
+    ("actual", "scale", "words"),
+    [
+        ({"chain": "reduced"}, 1, "the reduced chain"),
+        ({"ratio": 6}, 1, "k doubled"),
+        ({}, 3, "1/k_f"),
+        ({}, 1 / 60, "minutes for seconds"),
+    ],
+)
+def test_times_name_the_likely_cause(actual, scale, words):
+    runs = simulate.times(ve.SortingModel(**{"n_a": 6, "n_b": 8, "ratio": 3} | actual), runs=5000)
+    report = validate.times(runs.times * scale, MODEL)
+    assert report.verdict == "fail" and says(report, words)
+
+
+def test_rate_interval_holds_the_true_factor():
+    report = validate.events(naive.events(6, 8, 3, 1000, seed=2, fault="pairs counted twice"), MODEL)
+    intervals = {check.name: check.interval for check in report.checks}
+    assert (
+        1.8
+        < intervals["rate of daughter-daughter fusion"][0]
+        < 2
+        < intervals["rate of daughter-daughter fusion"][1]
+        < 2.2
+    )
+    assert intervals["rate of budding"][0] < 1 < intervals["rate of budding"][1]
+
+
+@pytest.mark.parametrize(
+    "judge",
+    [
+        lambda seed: validate.times(simulate.times(MODEL, runs=100, seed=seed), MODEL, alpha=0.1),
+        lambda seed: validate.times(
+            simulate.times(MODEL, runs=400, seed=seed, max_events=40), MODEL, alpha=0.1
+        ),
+        lambda seed: validate.events(simulate.events(MODEL, runs=30, seed=seed), MODEL, alpha=0.1),
+        lambda seed: validate.events(
+            simulate.events(MODEL, runs=300, seed=seed, max_time=0.3), MODEL, alpha=0.1
+        ),
+        lambda seed: validate.sizes(
+            simulate.sizes(n=15, ratio=1, snapshots=600, interval=0.2, seed=seed), n=15, ratio=1, alpha=0.1
+        ),
+    ],
+    ids=["times", "censored times", "events", "cut events", "correlated sizes"],
+)
+def test_false_alarms_stay_below_alpha(judge):
+    assert sum(judge(seed).verdict == "fail" for seed in range(100)) <= 10
+
+
+def test_too_little_data_is_inconclusive():
+    reports = [
+        validate.times(simulate.times(MODEL, runs=8), MODEL),
+        validate.times(simulate.times(MODEL, runs=500, max_events=3), MODEL),
+        validate.events(simulate.events(MODEL, runs=2), MODEL),
+        validate.sizes(ve.sample_sizes(n=20, ratio=1, samples=5), n=20, ratio=1),
+        validate.sizes(simulate.sizes(n=50, ratio=1, snapshots=500, interval=1e-3), n=50, ratio=1),
+        validate.sizes([[10, 10]] * 500, n=20, ratio=1),
+    ]
+    assert [report.verdict for report in reports] == ["inconclusive"] * 6
+    assert says(reports[4], "correlated")
+
+
+def test_censored_runs_still_expose_a_fault():
+    right, wrong = (
+        simulate.times(ve.SortingModel(n_a=6, n_b=8, ratio=k), runs=4000, max_time=1.2) for k in (3, 5)
+    )
+    validate.times(right.times, MODEL, max_time=1.2).assert_passed()
+    validate.times(right.times, MODEL, censored=right.censored).assert_passed()
+    assert validate.times(wrong, MODEL).verdict == "fail"
+    assert says(validate.times(right.times, MODEL), "--max-time")
+
+
+@pytest.mark.parametrize("spelling", ["{:.6g}", "{:.6f}", "{:.3f}"])
+def test_rounded_times_do_not_fail(spelling):
+    """These runs last 1e3 with waits of 1e-3, so six digits blur most of them."""
+    slow = ve.SortingModel(n_a=10, n_b=10, ratio=100)
+    log = simulate.events(slow, runs=2, max_events=250_000)
+    rounded = np.array([float(spelling.format(time)) for time in log.time])
+    validate.events(type(log)(**vars(log) | {"time": rounded}), slow).assert_passed()
+    times = [float(spelling.format(time)) for time in simulate.times(MODEL, runs=200_000).times]
+    validate.times(times, MODEL).assert_passed()
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ("0,0.4,1,3", "line 5: the units of B add up to 4, not 3"),
+        ("0,0.4,3,", "line 5: no event leads from N_B = 1"),
+        ("0,0.1,1,2", "line 5: the time runs backwards"),
+        ("1,0.0,1,2", "line 5: a run starts at"),
+    ],
+)
+def test_an_impossible_row_is_named(tmp_path, row, words):
+    path = tmp_path / "log.csv"
+    path.write_text(f"run,time,n_b,sizes\n0,0.0,3,\n0,0.113,2,1\n0,0.270,1,1 1\n{row}\n")
+    report = validate.events(path, ve.SortingModel(n_a=3, n_b=3, ratio=1))
+    assert report.verdict == "fail" and says(report, words)
+
+
+def test_events_need_no_state_space():
+    model = ve.SortingModel(n_a=10**6, n_b=10**6, ratio=30)
+    validate.events(simulate.events(model, max_events=30_000), model).assert_passed()
+
+
+def test_events_of_the_other_chain():
+    report = validate.events(
+        simulate.events(ve.SortingModel(n_a=6, n_b=8, ratio=3, chain="reduced"), runs=5), MODEL
+    )
+    assert report.verdict == "fail" and says(report, "--model reduced")
+
+
+def test_snapshot_with_the_wrong_mass():
+    assert says(validate.sizes([[3, 1], [2, 1]], n=4, ratio=1), "row 2: the sizes add up to 3")

@@ -1,0 +1,77 @@
+"""The command line: flags in, text out."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .._errors import AccuracyError, InputError
+from .._version import __version__
+from . import export, figures, formula, mfpt, simulate, sizes, survival, table, tradeoff, validate
+from .output import progress_line
+
+_COMMANDS = (mfpt, table, survival, sizes, tradeoff, formula, simulate, validate, export, figures)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options, allow_abbrev=False)  # an abbreviation would break when a flag is added
+        # Lets "--ratio -1e3" through to the check that can say what is wrong with it.
+        self._negative_number_matcher = re.compile(r"-([0-9.]|inf|nan)", re.IGNORECASE)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="vesort-exact",
+        description="Exact results for the Vagne-Sens model of vesicular sorting.",
+        epilog="Exit status: 0 done or pass, 1 validation failed, 2 bad input or past a limit, 3 no answer.",
+    )
+    parser.add_argument("--version", action="version", version=f"vesort-exact {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for module in _COMMANDS:
+        command = commands.add_parser(
+            module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__
+        )
+        module.add_flags(command)
+        command.add_argument("--json", action="store_true", help="print one JSON object")
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _fail(message: object, status: int) -> int:
+    progress_line.clear()
+    line = "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(message))
+    print(f"vesort-exact: {line}", file=sys.stderr, flush=True)
+    return status
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    try:
+        args = _parser().parse_args(argv)
+        status = int(args.run(args) or 0)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        return _fail(error, 2)
+    except AccuracyError as error:
+        return _fail(error, 3)
+    except MemoryError:
+        return _fail("out of memory; use a smaller system", 2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error, 2)
+    except KeyboardInterrupt:
+        _fail("interrupted", 130)
+        if argv is None:  # do not wait for threads that are in the middle of a sweep
+            os._exit(130)
+        return 130

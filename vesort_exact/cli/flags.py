@@ -1,0 +1,177 @@
+"""The model flags, which mean the same in every command."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from .._errors import InputError, LimitError
+from .._numbers import quoted, rational, whole
+from ..model import SortingModel, split_mother
+
+if TYPE_CHECKING:
+    from ..chains.patches import PatchModel
+
+MAX_POINTS = 100_000
+_HELP = {
+    "model": "full (default), reduced, or continuum for the limit of a large system",
+    "budding": "b (default), or both if A buds too",
+    "n_a": "units of A in the mother",
+    "n_b": "units of B in the mother at the start",
+    "n0": "all units in the mother; with --phi0, in place of --n-a and --n-b",
+    "phi0": "the share of B at the start",
+    "phi_star": "selectivity of the coat (default 0)",
+    "budding_rate": "K; times are then in its unit (default 1)",
+    "fusion_rate": "k_f; with --budding-rate, in place of --ratio",
+    "ratio": "k = k_f/K, read exactly: 0.1, 1e4, 1/3",
+}
+RATE_FLAGS = ("ratio", "phi_star", "budding_rate", "fusion_rate")
+MOTHER_FLAGS = tuple(name for name in _HELP if name not in RATE_FLAGS)
+PATCH_FLAGS = ("patches", "contamination", "purity")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def add_model_flags(parser: argparse.ArgumentParser, names: tuple[str, ...] = tuple(_HELP)) -> None:
+    group = parser.add_argument_group("model")
+    for name in names:
+        group.add_argument(
+            _flag(name), help=_HELP[name], metavar="NAME" if name in ("model", "budding") else "X"
+        )
+
+
+def add_patch_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("patches and contamination")
+    group.add_argument("--patches", metavar="P", help="patches in a vesicle; selects the patch model")
+    group.add_argument("--contamination", metavar="X", help="weight of an A patch in a vesicle (default 0)")
+    group.add_argument(
+        "--purity", metavar="X", help="purity of every compartment that ends sorting (default 1)"
+    )
+
+
+def refuse(args: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
+    """A flag that would have no effect is an error."""
+    for name in names:
+        if getattr(args, name, None) not in (None, False):
+            raise InputError(f"{_flag(name)} does not apply {reason}")
+
+
+def _rates(given: Mapping[str, Any]) -> dict[str, Any]:
+    rate = rational(given.get("budding_rate", 1), "--budding-rate", positive=True)
+    if "fusion_rate" in given:
+        if "ratio" in given or "budding_rate" not in given:
+            raise InputError("give either --ratio, or --fusion-rate with --budding-rate")
+        ratio = rational(given["fusion_rate"], "--fusion-rate") / rate
+    elif "ratio" in given:
+        ratio = rational(given["ratio"], "--ratio")
+    else:
+        raise InputError("give --ratio, or --fusion-rate with --budding-rate")
+    return {
+        "ratio": ratio,
+        "budding_rate": rate,
+        "phi_star": rational(given.get("phi_star", 0), "--phi-star"),
+    }
+
+
+def _sizes(given: Mapping[str, Any]) -> tuple[int, int]:
+    named = {name for name in ("n_a", "n_b", "n0", "phi0") if name in given}
+    if named == {"n_a", "n_b"}:
+        return whole(given["n_a"], "--n-a"), whole(given["n_b"], "--n-b")
+    if named == {"n0", "phi0"}:
+        return split_mother(given["n0"], given["phi0"])
+    if named == {"phi0"} and given.get("model") == "continuum":
+        return split_mother(rational(given["phi0"], "--phi0").denominator, given["phi0"])
+    raise InputError("give either --n-a with --n-b, or --n0 with --phi0")
+
+
+def _model(given: Mapping[str, Any]) -> SortingModel:
+    n_a, n_b = _sizes(given)
+    return SortingModel(
+        n_a=n_a, n_b=n_b, chain=given.get("model", "full"), budding=given.get("budding", "b"), **_rates(given)
+    )
+
+
+def _given(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name in _HELP if (value := getattr(args, name, None)) is not None}
+
+
+def model_of(args: argparse.Namespace) -> SortingModel:
+    return _model(_given(args))
+
+
+def system_of(args: argparse.Namespace) -> SortingModel:
+    """The model at k = 0, for commands in which k is the unknown."""
+    return _model(
+        {name: value for name, value in _given(args).items() if name != "fusion_rate"} | {"ratio": 0}
+    )
+
+
+def rates_of(args: argparse.Namespace) -> dict[str, Any]:
+    return _rates(_given(args))
+
+
+def pool_of(args: argparse.Namespace) -> dict[str, Any]:
+    """``n`` and the rates of a pure pool."""
+    refuse(args, (*MOTHER_FLAGS, *PATCH_FLAGS), "to a pure pool, whose size is --n")
+    if args.n is None:
+        raise InputError("give --n, the number of units in the pool")
+    return {"n": whole(args.n, "--n", least=1), **rates_of(args)}
+
+
+def patch_model_of(args: argparse.Namespace) -> PatchModel | None:
+    if args.patches is None:
+        refuse(args, PATCH_FLAGS, "without --patches")
+        return None
+    from ..chains.patches import PatchModel
+
+    model = model_of(args)
+    if (model.chain, model.budding, model.budding_rate) != ("full", "b", 1):
+        raise InputError(
+            "the patch model tracks every compartment, buds B only and counts time in 1/K; give --ratio"
+        )
+    extra = {name: getattr(args, name) for name in PATCH_FLAGS if getattr(args, name) is not None}
+    return PatchModel(n_a=model.n_a, n_b=model.n_b, ratio=model.ratio, phi_star=model.phi_star, **extra)
+
+
+def _range(text: str, name: str) -> list[Fraction]:
+    parts = text.split(":")
+    if len(parts) > 3:
+        raise InputError(
+            f"a range in {name} is FIRST:LAST, FIRST:LAST:STEP or FIRST:LAST:Nlog, got {quoted(text)}"
+        )
+    first, last, step = rational(parts[0], name), rational(parts[1], name), [*parts, "1"][2].strip()
+    if last < first:
+        raise InputError(f"the range {quoted(text)} in {name} runs backwards")
+    if step.endswith("log"):
+        count = whole(step[:-3], f"the number of points in {name}", least=2, most=MAX_POINTS)
+        if first == 0:
+            raise InputError(f"a logarithmic range in {name} cannot start at 0")
+        inner = (float(first) * float(last / first) ** (i / (count - 1)) for i in range(1, count - 1))
+        return [first, *(Fraction(f"{value:.6g}") for value in inner), last]
+    stride = rational(step, f"the step of {name}", positive=True)
+    if (last - first) / stride >= MAX_POINTS:
+        raise LimitError(
+            f"the range {quoted(text)} in {name} has more than the limit of {MAX_POINTS:,} points"
+        )
+    return [first + i * stride for i in range(int((last - first) / stride) + 1)]
+
+
+def values_of(text: str, name: str) -> list[Any]:
+    """A comma-separated list of values and ranges."""
+    return [
+        value for item in text.split(",") for value in (_range(item, name) if ":" in item else [item.strip()])
+    ]
+
+
+def grid_of(args: argparse.Namespace) -> list[SortingModel]:
+    """Every combination of the flags' values, with the ratio changing fastest."""
+    axes = {name: values_of(text, _flag(name)) for name, text in _given(args).items()}
+    if (points := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise LimitError(f"the grid has {points:,} points, past the limit of {MAX_POINTS:,}; split it")
+    return [_model(dict(zip(axes, point, strict=True))) for point in itertools.product(*axes.values())]

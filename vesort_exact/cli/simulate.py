@@ -1,0 +1,130 @@
+"""seeded Gillespie runs, as CSV in the formats that validate reads"""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import math
+import sys
+from collections.abc import Iterable
+from contextlib import nullcontext
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from .._numbers import rational, whole
+from ..formats.atomic import check_target, replacing
+from ..model import SortingModel, parameters
+from . import flags
+from .output import notice, progress_line, show
+
+
+class _Output(NamedTuple):
+    parameters: dict[str, Any]
+    columns: dict[str, Iterable[Any]]
+    summary: str
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    kinds = ("times", "events", "sizes")
+    parser.add_argument(
+        "kind", nargs="?", choices=kinds, help="what to record (default: times, or sizes with --n)"
+    )
+    flags.add_model_flags(parser)
+    flags.add_patch_flags(parser)
+    parser.add_argument("--n", help="sizes: units in the pure pool")
+    parser.add_argument("--runs", metavar="N", help="runs or snapshots (default 1000; for events 100)")
+    parser.add_argument("--seed", default="0", help="default 0")
+    parser.add_argument(
+        "--max-events", metavar="N", help="censor a run after this many events (default 1e7; for events 1e5)"
+    )
+    parser.add_argument("--max-time", metavar="T", help="censor a run at this time")
+    parser.add_argument(
+        "--interval", metavar="T", help="sizes: time between snapshots (default: until nearly independent)"
+    )
+    parser.add_argument("--out", metavar="F", help="write the CSV here, not to standard output")
+
+
+def _times(args: argparse.Namespace) -> _Output:
+    from .. import simulate
+
+    model = flags.patch_model_of(args) or flags.model_of(args)
+    budget = {"max_events": args.max_events or 10**7, "max_time": args.max_time}
+    found = simulate.times(model, runs=args.runs or 1000, seed=args.seed, progress=progress_line, **budget)
+    columns: dict[str, Iterable[Any]] = {
+        "time": found.times.tolist(),
+        "censored": found.censored.astype(int).tolist(),
+    }
+    if isinstance(model, SortingModel) and model.budding == "both":
+        columns["left"] = [
+            "" if cut else "A" if a else "B" for cut, a in zip(found.censored, found.a_left, strict=True)
+        ]
+    runs, mean = found.times.size, found.times.mean()
+    summary = f"{runs:,} runs, mean time {mean:.6g}"
+    if found.censored.any():
+        summary = f"{runs:,} runs, {found.censored.sum():,} of them censored, so their mean time {mean:.6g} is too low"
+        notice(f"{found.censored.sum():,} of {runs:,} runs were stopped unsorted and are marked as censored")
+    elif runs > 1:
+        summary += f" ± {found.times.std(ddof=1) / math.sqrt(runs):.2g} (standard error)"
+    return _Output(parameters(model) if isinstance(model, SortingModel) else asdict(model), columns, summary)
+
+
+def _events(args: argparse.Namespace) -> _Output:
+    from .. import simulate
+    from ..formats.samples import size_lists
+
+    flags.refuse(args, flags.PATCH_FLAGS, "to events")
+    model = flags.model_of(args)
+    budget = {"max_events": args.max_events or 10**5, "max_time": args.max_time}
+    log = simulate.events(model, runs=args.runs or 100, seed=args.seed, **budget)
+    assert log.n_a is not None and log.n_b is not None
+    columns = {
+        "run": log.run.tolist(),
+        "time": log.time.tolist(),
+        "n_b": log.n_b.tolist(),
+        "sizes": size_lists(log.counts_b),
+    }
+    if model.budding == "both":
+        columns |= {"n_a": log.n_a.tolist(), "sizes_a": size_lists(log.counts_a)}
+    runs = int(log.run[-1]) + 1
+    if censored := runs - int(((log.n_a == 0) | (log.n_b == 0)).sum()):
+        notice(f"{censored:,} of {runs:,} runs were stopped unsorted")
+    return _Output(
+        parameters(model), columns, f"{log.time.size - runs:,} events in {runs:,} runs, {censored:,} censored"
+    )
+
+
+def _sizes(args: argparse.Namespace) -> _Output:
+    from .. import simulate
+
+    flags.refuse(args, ("max_events", "max_time"), "to sizes")
+    given = flags.pool_of(args)
+    interval = (
+        None if args.interval is None else rational(args.interval, "--interval") * given["budding_rate"]
+    )
+    pool = {name: given[name] for name in ("n", "ratio", "phi_star")}
+    taken = simulate.sizes(
+        **pool, snapshots=args.runs or 1000, interval=interval, seed=args.seed, progress=progress_line
+    )
+    return _Output(
+        given, {"sizes": (" ".join(map(str, sizes.tolist())) for sizes in taken)}, f"{len(taken):,} snapshots"
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    kind = args.kind or ("times" if args.n is None else "sizes")
+    if kind != "sizes":
+        flags.refuse(args, ("n", "interval"), f"to {kind}")
+    if args.out is not None:
+        check_target(args.out)
+    given, columns, summary = {"times": _times, "events": _events, "sizes": _sizes}[kind](args)
+    given["seed"] = whole(args.seed, "--seed", most=2**128)
+    progress_line.clear()
+    if args.json and args.out is None:
+        show(args, given, {"summary": summary, **{name: list(cells) for name, cells in columns.items()}}, [])
+        return
+    with nullcontext(sys.stdout) if args.out is None else replacing(args.out) as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows(zip(*columns.values(), strict=True))
+    if args.out is not None:
+        show(args, given, {"summary": summary, "files": [args.out]}, [f"Wrote {args.out}: {summary}"])

@@ -1,0 +1,95 @@
+"""mean sorting times over a grid; each model flag takes a list (1,10,100) or a range (10:40:10, 0.01:100:9log)"""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+
+from .._errors import InputError
+from .._numbers import quoted
+from ..formats.records import aligned
+from ..model import SortingModel
+from . import flags
+from .output import announce, notice, progress_line
+
+_ROWS_SHOWN = 40
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    flags.add_model_flags(parser)
+    parser.add_argument(
+        "--out", metavar="F", help="a .csv, .json, .md or .tex file; without it the table is printed"
+    )
+    parser.add_argument("--rtol", default="1e-8", help="relative error to prove for each mean (default 1e-8)")
+    parser.add_argument(
+        "--std", action="store_true", help="add standard deviations, a second solve for each point"
+    )
+    parser.add_argument("--exact", action="store_true", help="solve in rationals")
+    parser.add_argument(
+        "--journal", metavar="F", help="where finished points are recorded (default: --out plus .journal)"
+    )
+    parser.add_argument("--jobs", metavar="N", help="the most points at once (default: the number of cores)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run the points on this Dask scheduler")
+
+
+@contextmanager
+def _executor(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask; install this package with its dask extra") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {quoted(address)}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def _estimate(models: list[SortingModel], std: bool) -> None:
+    """Announce the cost, and refuse at once if no point can run here."""
+    from ..passage.plan import plan
+
+    plans, refusals = [], []
+    for model in models:
+        try:
+            plans.append(plan(model, std=std))
+        except InputError as error:
+            refusals.append(error)
+    if not plans:
+        raise refusals[0]
+    if refusals:
+        notice(f"{len(refusals)} of {len(models)} points will be marked as failed: {refusals[0]}")
+    announce(f"{len(plans)} points", max(each.memory for each in plans), sum(each.seconds for each in plans))
+
+
+def run(args: argparse.Namespace) -> int:
+    models = flags.grid_of(args)
+    if args.scheduler is not None:
+        flags.refuse(args, ("jobs",), "with --scheduler")
+    elif not args.exact:
+        _estimate(models, args.std)
+    from ..tables import files
+    from ..tables.sweep import table
+
+    options = {name: getattr(args, name) for name in ("out", "rtol", "std", "exact", "journal", "jobs")}
+    with _executor(args.scheduler) as executor:
+        result = table(models, executor=executor, progress=progress_line, **options)
+    progress_line.clear()
+    if args.json:
+        print(files.to_json(result), end="")
+    else:
+        if args.out is None or len(result) <= _ROWS_SHOWN:
+            print("\n".join(aligned(files.display_rows(result))))
+        if args.out is not None:
+            print(f"Wrote {len(result)} rows to {args.out}")
+    if result.failed:
+        notice(
+            f"{len(result.failed)} of {len(result)} points failed and are marked in their rows: {result.failed[0].error}"
+        )
+    return 3 if result.failed else 0

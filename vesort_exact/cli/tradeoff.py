@@ -1,0 +1,44 @@
+"""the largest k that sorts within a time budget, and the size of daughter that it gives"""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import asdict, replace
+from fractions import Fraction
+
+from .._numbers import exact_text, rational
+from ..formats.records import aligned
+from ..model import describe, parameters
+from . import flags
+from .mfpt import time_rows
+from .output import progress_line, show
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    flags.add_model_flags(parser, (*flags.MOTHER_FLAGS, "phi_star", "budding_rate"))
+    parser.add_argument("--budget", required=True, metavar="T", help="the longest mean sorting time allowed")
+
+
+def run(args: argparse.Namespace) -> None:
+    model, budget = flags.system_of(args), rational(args.budget, "--budget", positive=True)
+    from ..passage.tradeoff import trade_off
+
+    system = {name: value for name, value in asdict(model).items() if name != "ratio"}
+    best = trade_off(**system, budget=budget, progress=progress_line)
+    model = replace(model, ratio=Fraction(repr(best.ratio)))
+    rows = [
+        ["largest k", f"{best.ratio:.9g}  (the budget is missed at {best.ratio_above:.9g})"],
+        time_rows(best.time)[0],
+    ]
+    rows.append(
+        ["rho", f"{best.rho:.6f}  (steady share of the largest compartment, by Eq. 11's flux balance)"]
+    )
+    if best.time.daughters:
+        rows.append(
+            [
+                "at sorting",
+                f"{best.time.daughters.largest_share:.6f}  (exact mean share of the largest daughter)",
+            ]
+        )
+    title = f"Within a mean time of {exact_text(budget)}: {describe(model)}"
+    show(args, parameters(model) | {"budget": budget}, asdict(best), [title, *aligned(rows)])

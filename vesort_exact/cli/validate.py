@@ -1,0 +1,63 @@
+"""judge another simulator by its sorting times, its snapshots or its event log"""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import asdict
+
+from ..formats.atomic import check_target
+from ..model import parameters
+from . import flags
+from .output import PICTURES, show
+
+_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("kind", choices=("times", "sizes", "events"), help="what the files hold")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="text or .npy files, or - for standard input"
+    )
+    flags.add_model_flags(parser)
+    parser.add_argument("--n", help="units in a pure pool, in place of the mother's flags")
+    parser.add_argument(
+        "--alpha", default="0.001", help="chance that a right simulator fails (default 0.001)"
+    )
+    parser.add_argument("--column", help="times: the name, or the number from 1, of the column to read")
+    parser.add_argument(
+        "--max-time", metavar="T", help="times: the simulator's time limit; such runs are censored"
+    )
+    parser.add_argument("--plot", metavar="F", help="draw the data against the exact law (.png, .pdf, .svg)")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.plot is not None:
+        check_target(args.plot, PICTURES)
+    flags.refuse(args, ("n",) if args.kind == "times" else ("column", "max_time"), f"to {args.kind}")
+    pure = args.kind == "sizes" or args.n is not None
+    model = None if pure else flags.model_of(args)
+    given = parameters(model) if model else flags.pool_of(args)
+    from .. import validate
+
+    if model is None:
+        pool = {name: given[name] for name in ("n", "ratio", "phi_star")}
+        if args.kind == "sizes":
+            report = validate.sizes(args.files, alpha=args.alpha, **pool)
+        else:
+            report = validate.events(args.files, alpha=args.alpha, budding_rate=given["budding_rate"], **pool)
+    elif args.kind == "times":
+        report = validate.times(
+            args.files, model, alpha=args.alpha, column=args.column, max_time=args.max_time
+        )
+    else:
+        report = validate.events(args.files, model, alpha=args.alpha)
+    result = {
+        name: getattr(report, name) for name in ("verdict", "findings", "alpha", "samples", "unseen_bias")
+    }
+    result["checks"] = [asdict(check) | {"passed": check.passed} for check in report.checks]
+    show(args, given, result, [str(report)])
+    if args.plot is not None:
+        from ..plots import pictures
+
+        pictures.save_report(report, args.plot)
+    return _STATUS[report.verdict]

@@ -1,0 +1,196 @@
+"""Finds the table in a file as people save them: separator, header, title, comments and all."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+import re
+from collections import Counter
+from collections.abc import Callable
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, LimitError
+from .._numbers import quoted
+from . import text
+from .atomic import PathLike
+from .sheet import Sheet, column_name, from_memory
+
+MAX_ROWS = 10_000_000
+MAX_CELLS = 250_000_000
+_COMMENT = re.compile(r"#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?|NULL!)")  # a spreadsheet's error is bad data
+_STARTS_NUMBER = re.compile(
+    r"[\[(]?[+\-\u2212]?[.,]?\d|[+-]?(nan|inf|infinity|na|n/a|#.*|null|none)$", re.IGNORECASE
+)
+_WORD = re.compile(r"(?<![\w.])[^\W\d_]{2}|_")
+_SEPARATORS_ONLY = ' \t,;|"\u00a0'
+_SPACES = " "
+_MOST_PREAMBLE = 200
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == _SPACES:
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] if '"' in line else line.split()
+    return (
+        next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        if '"' in line
+        else line.split(separator)
+    )
+
+
+def _filled(cells: list[str]) -> list[str]:
+    while cells and not cells[-1].strip():
+        cells.pop()
+    return cells
+
+
+def _is_data(line: str, known: Callable[[str], bool]) -> bool:
+    """Data start with a number, or with a label that a separator and a number follow."""
+    cells = [cell for cell in re.split(r'[\s,;|"]+', line) if cell]
+    if _STARTS_NUMBER.match(cells[0]):
+        return not any(known(column_name(cell)) for cell in cells) and not (
+            len(cells) > 1 and " " in line and _is_title(cells)
+        )
+    return bool(re.match(r'"?[\w.-]+"?\s*[,;\t|]\s*"?\d[^=:]*$', line)) and not known(column_name(cells[0]))
+
+
+def _is_title(cells: list[str]) -> bool:
+    """'1000 runs at k = 1' starts with a number too."""
+    words = [
+        cell for cell in cells[1:] if _WORD.match(cell) and cell.lower() not in ("true", "false", "yes", "no")
+    ]
+    return len(words) > 1 and not any(_STARTS_NUMBER.match(word) for word in words)
+
+
+def _separator(body: list[str], preamble: list[str], known: Callable[[str], bool], source: str) -> str:
+    sample = [re.sub(r'"[^"]*"', "0", line) for line in body[:1000]]
+    for mark in "\t;|":
+        if 2 * sum(mark in line for line in sample) > len(sample):
+            return mark
+    if not any("," in line for line in sample):
+        return _SPACES
+    for line in reversed(preamble):  # a header says whether the commas are separators or decimal marks
+        for mark in ",", _SPACES:
+            cells = _filled(_split(line, mark))
+            if any(known(column_name(cell)) for cell in cells) and (mark in line or mark == _SPACES):
+                return mark
+    if not all(re.fullmatch(r"\s*(-?\d+(,\d+)?([eEdD][+-]?\d+)?(\s+|$))+", line) for line in sample):
+        return ","
+    firsts = [line.partition(",")[0].strip() for line in sample]
+    if len(sample) > 2 and firsts in ([str(i + first) for i in range(len(sample))] for first in (0, 1)):
+        raise InputError(f"{source}: {quoted(body[0])} could be two columns or a decimal comma; add a header")
+    return _SPACES
+
+
+def _header(
+    preamble: list[tuple[int, str, bool]], width: int, separator: str, known: Callable[[str], bool]
+) -> tuple[int, list[str]] | None:
+    """The line and the names: the last line with a name we know, else a last line with the right width."""
+    options = [
+        (at, [column_name(cell) for cell in _filled(_split(line, separator))], hidden)
+        for at, line, hidden in preamble
+    ]
+    for at, names, hidden in sorted(reversed(options), key=lambda option: option[2]):
+        fits = (
+            len(names) == width
+            or "sizes" in names
+            or (not hidden and (separator != _SPACES or len(names) < width))
+        )
+        if fits and any(map(known, names)):
+            return at, names
+    for at, names, hidden in options[-1:]:
+        if len(names) == width and (width > 1 or not hidden):
+            return at, names
+    return None
+
+
+def _columns(
+    body: list[str], lines: list[int], separator: str, names: list[str] | None, source: str
+) -> list[Any]:
+    if not names or not any(name.startswith("sizes") for name in names):
+        try:  # the usual file is all plain numbers, which numpy reads fastest
+            array = np.loadtxt(body, delimiter=separator.strip(" ") or None, comments=None, ndmin=2)
+            if not names or array.shape[1] == len(names):
+                return list(array.T)
+        except ValueError:
+            pass
+    rows = [_filled(_split(line, separator)) for line in body]
+    if names and names[-1].startswith("sizes") and (separator == _SPACES or len(names) == 1):
+        last = len(names) - 1
+        rows = [[*row[:last], " ".join(row[last:])] if len(row) > last else row for row in rows]
+    width = len(names) if names else max(map(len, rows))
+    if names and all(len(row) == width + 1 and row[0] == str(i) for i, row in enumerate(rows, 1)):
+        rows = [row[1:] for row in rows]  # R writes row names without a heading
+    for row, line in zip(rows, lines, strict=True):
+        if len(row) > width:
+            raise InputError(
+                f"{source}, line {line}: {len(row)} values, but the header names {width} columns"
+            )
+    if width * len(rows) > MAX_CELLS:
+        raise LimitError(f"{source} has more than the limit of {MAX_CELLS:,} cells; pass a part of it")
+    columns = list(zip_longest(*rows, fillvalue=""))
+    return columns + [("",) * len(rows)] * (width - len(columns))
+
+
+def parse(content: str, source: str, known: Callable[[str], bool]) -> Sheet:
+    """The table in a text. ``known`` says which column names mark a header."""
+    if content.count("\n") > MAX_ROWS + _MOST_PREAMBLE:
+        raise LimitError(f"{source} has more than the limit of {MAX_ROWS:,} rows; pass a part of it")
+    body: list[str] = []
+    lines: list[int] = []
+    preamble: list[tuple[int, str, bool]] = []
+    for at, line in enumerate(content.replace("\u00a0", " ").split("\n"), 1):
+        if "#" in line and (comment := _COMMENT.search(line)):
+            line, remark = line[: comment.start()], line[comment.end() :].lstrip("# ")
+            if not body and not line.strip(_SEPARATORS_ONLY) and remark.strip(_SEPARATORS_ONLY):
+                preamble.append((at, remark, True))
+        if not line.strip(_SEPARATORS_ONLY):
+            continue
+        if body or (_is_data(line, known) and not re.fullmatch(r"[,;\t]0([,;\t]\d+)*", line)):
+            body.append(line)
+            lines.append(at)
+        elif sum(not hidden for _, _, hidden in preamble[-2 * _MOST_PREAMBLE :]) >= _MOST_PREAMBLE:
+            break
+        else:
+            preamble.append((at, line, False))
+    visible = [(at, line) for at, line, hidden in preamble if not hidden]
+    if not body:
+        start = f"; line {visible[-1][0]} is {quoted(visible[-1][1])}" if visible else ""
+        raise InputError(f"{source} has no row of numbers{start}")
+
+    separator = _separator(body, [line for _, line, _ in preamble], known, source)
+    width = Counter(len(_filled(_split(line, separator))) for line in body[:1000]).most_common(1)[0][0]
+    header_at, names = _header(preamble, width, separator, known) or (lines[0], None)
+    late = [(at, line) for at, line in visible if at > header_at]  # below the header, text is bad data
+    repeats = {line for at, line in visible if at == header_at}
+    if late or (repeats and content.count(next(iter(repeats))) > 1):
+        kept = [(at, line) for at, line in [*late, *zip(lines, body, strict=True)] if line not in repeats]
+        lines, body = [at for at, _ in kept], [line for _, line in kept]
+    notes = [
+        f"{source}: line {at}, {quoted(line)}, was skipped as a title"
+        for at, line in visible
+        if at < header_at
+    ]
+    if names and not any(map(known, names)):
+        notes.append(f"{source}: line {header_at} was read as the header")
+    return Sheet(
+        source, names, _columns(body, lines, separator, names, source), np.array(lines), notes=notes[:3]
+    )
+
+
+def read(path: PathLike, known: Callable[[str], bool]) -> Sheet:
+    """The table in a text or .npy file, or on standard input for ``-``."""
+    data, source = text.read_bytes(path), "standard input" if os.fspath(path) == "-" else os.fspath(path)
+    try:
+        if data.startswith(b"\x93NUMPY"):
+            try:
+                array = np.load(io.BytesIO(data), allow_pickle=False)
+            except (ValueError, EOFError, SyntaxError, MemoryError) as error:
+                raise InputError(f"{source} is not a .npy file of numbers: {str(error)[:80]}") from None
+            return from_memory(array, source)
+        return parse(text.decode(data, source), source, known)
+    except csv.Error as error:
+        raise InputError(f"{source} has a quoted cell that cannot be read: {error}") from None

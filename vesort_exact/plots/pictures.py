@@ -1,0 +1,149 @@
+"""Whole pictures, saved to files."""
+
+from __future__ import annotations
+
+import csv
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .._errors import InputError
+from .._numbers import one_of, quoted
+from .._runtime import Progress, silent
+from ..formats.atomic import PathLike, replacing
+from ..sizes.distribution import size_distribution
+from ..sizes.result import SizeDistribution
+from . import passage, steady
+from .style import BLUE, SETTINGS, VERMILION, Series
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..validate import Report
+
+
+@contextmanager
+def _picture(size: tuple[float, float], *paths: PathLike) -> Iterator[Figure]:
+    """A figure outside pyplot, so that no window or global state is touched."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(SETTINGS):
+        figure = Figure(figsize=size, layout="constrained")
+        yield figure
+        for path in paths:
+            with replacing(path, binary=True) as stream:
+                figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=200)
+
+
+def _figure_2(figure: Figure) -> Series:
+    ax = figure.subplots()
+    drawn, inset = passage.sorting_times(ax), ax.inset_axes((0.07, 0.6, 0.29, 0.33))
+    drawn |= passage.size_dependence(inset)
+    inset.tick_params(labelsize=8)
+    inset.title.set_fontsize(8.5)
+    return drawn
+
+
+def _figure_3a(figure: Figure) -> Series:
+    drawn: Series = {}
+    for ax, ratio in zip(figure.subplots(1, 3, sharey=True), ("0.1", "1", "10"), strict=True):
+        series = steady.sizes(ax, size_distribution(n=1000, ratio=ratio, samples=40_000))
+        drawn |= {f"{name}, k={ratio}": data for name, data in series.items()}
+        ax.label_outer()
+        ax.get_legend().remove()
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    return drawn
+
+
+_FIGURES: dict[str, tuple[tuple[float, float], Callable[[Figure], Series]]] = {
+    "fig1": ((6.0, 3.2), lambda figure: passage.trace(figure.subplots())),
+    "fig2": ((8.6, 5.0), _figure_2),
+    "fig3a": ((10.0, 3.8), _figure_3a),
+    "fig3b": ((5.6, 4.2), lambda figure: steady.phase_diagram(figure.subplots())),
+    "reduced-error": ((5.2, 3.8), lambda figure: passage.reduced_error(figure.subplots())),
+    "kernels": ((5.2, 3.8), lambda figure: steady.kernels(figure.subplots())),
+}
+
+
+def figures(
+    out: PathLike, *, only: Iterable[str] | None = None, progress: Progress | None = None
+) -> list[Path]:
+    """Write each figure into a folder as PNG, PDF and CSV (series, x, y), and return the paths.
+
+    ``only`` picks among fig1, fig2, fig3a, fig3b, reduced-error and kernels.
+    """
+    names = [
+        one_of(name, "a figure", _FIGURES)
+        for name in (_FIGURES if only is None else [only] if isinstance(only, str) else only)
+    ]
+    folder, written = Path(out), []
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{quoted(out)} is a file; give a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in names:
+        (progress or silent)(f"drawing {name}")
+        size, compose = _FIGURES[name]
+        png, pdf, data = (folder / f"{name}.{suffix}" for suffix in ("png", "pdf", "csv"))
+        with _picture(size, png, pdf) as figure:
+            drawn = compose(figure)
+        with replacing(data) as stream:
+            writer = csv.writer(stream, lineterminator="\n")
+            writer.writerow(["series", "x", "y"])
+            for series, (xs, ys) in drawn.items():
+                # Six digits are what the solves prove; a count that underflowed is left out, not written as 0.
+                kept = [
+                    (x, y)
+                    for x, y in zip(xs, ys, strict=True)
+                    if math.isfinite(y) and (y > 1e-300 or name == "fig1")
+                ]
+                writer.writerows([series, f"{x:.10g}", f"{y:.6g}"] for x, y in kept)
+        written += [png, pdf, data]
+    return written
+
+
+def save_sizes(law: SizeDistribution, path: PathLike) -> None:
+    with _picture((5.8, 4.2), path) as figure:
+        steady.sizes(figure.subplots(), law)
+
+
+def save_report(report: Report, path: PathLike) -> None:
+    """The data against the exact law; for data that the model cannot produce, the finding alone."""
+    with _picture((9.6, 3.9), path) as figure:
+        figure.suptitle(f"{report.verdict}: {report.samples:,} samples")
+        if not report._panels:
+            figure.text(0.5, 0.5, report.findings[0], ha="center", wrap=True, parse_math=False)
+        for at, panel in enumerate(report._panels, 1):
+            ax = figure.add_subplot(1, len(report._panels), at)
+            if panel.errors is None:
+                dots = len(panel.x) < 100 or panel.scale == "loglog"
+                ax.plot(
+                    panel.x,
+                    panel.observed,
+                    "o" if dots else "-",
+                    color=VERMILION,
+                    ms=3.5,
+                    lw=2.5,
+                    label="data",
+                )
+                ax.plot(panel.x, panel.exact, color="k", lw=1, label="exact")
+            else:
+                names = [str(name).replace(" ", "\n").replace("-", "-\n") for name in panel.x]
+                ax.errorbar(
+                    names,
+                    panel.observed,
+                    panel.errors,
+                    fmt="o",
+                    color=BLUE,
+                    label="data, ± 2 standard errors",
+                )
+                ax.axhline(1, color="k", lw=1, label="model")
+                ax.tick_params("x", labelsize=9 if len(names) < 5 else 7)
+                ax.margins(x=0.15, y=0.3)
+            ax.set(xlabel=panel.x_label, ylabel=panel.y_label)
+            if panel.scale != "linear" and panel.exact.size:
+                ax.set_yscale("log", nonpositive="mask")
+                ax.set_xscale("log" if panel.scale == "loglog" else "linear")
+            ax.legend()

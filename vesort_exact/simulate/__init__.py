@@ -1,0 +1,8 @@
+"""A light Gillespie simulator, to check what is too large to solve.
+
+A seed gives the same result on any number of threads.
+"""
+
+from .runs import SimulatedTimes, events, sizes, times
+
+__all__ = ["SimulatedTimes", "events", "sizes", "times"]

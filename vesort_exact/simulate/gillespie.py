@@ -1,0 +1,223 @@
+"""The direct method for both chains and the pure pool, in O(log N) an event.
+
+Each species keeps its singletons as a count and its larger daughters in a list, with a Fenwick tree over
+their sizes to pick one in proportion to size. The kernel can stop and resume after any event.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numba.extending import register_jitable
+
+from .._compiled import Array, kernel, leaf
+from ..model import effective_selectivity, selectivity, shedding_rate
+
+for _law in (selectivity, effective_selectivity, shedding_rate):
+    register_jitable(_law)
+
+A, B = 0, 1
+START, MOTHER, SINGLES, LARGE, LARGE_MASS = range(5)  # the columns of a species' row
+RUN, EVENTS = 0, 1  # the columns of the third row
+BUD, BACK, SHED, FUSE = range(4)
+
+
+@leaf
+def _resize(state: Array, sizes: Array, tree: Array, species: int, slot: int, size: int) -> None:
+    change = size - sizes[species, slot]
+    sizes[species, slot] = size
+    state[species, LARGE_MASS] += change
+    node = slot + 1
+    while node < tree.shape[1]:
+        tree[species, node] += change
+        node += node & -node
+
+
+@leaf
+def _put(state: Array, sizes: Array, tree: Array, species: int, size: int) -> None:
+    if size == 1:
+        state[species, SINGLES] += 1
+    else:
+        _resize(state, sizes, tree, species, state[species, LARGE], size)
+        state[species, LARGE] += 1
+
+
+@leaf
+def _take(state: Array, sizes: Array, tree: Array, species: int, slot: int) -> int:
+    """Remove a daughter and return its size. Slots past the large daughters are the singletons."""
+    last = state[species, LARGE] - 1
+    if slot > last:
+        state[species, SINGLES] -= 1
+        return 1
+    size = sizes[species, slot]
+    _resize(state, sizes, tree, species, slot, sizes[species, last])
+    _resize(state, sizes, tree, species, last, 0)
+    state[species, LARGE] = last
+    return int(size)
+
+
+@leaf
+def _slot_of_unit(tree: Array, species: int, unit: int) -> int:
+    slot, step = 0, tree.shape[1] >> 1
+    while step:
+        below = tree[species, slot + step]
+        past = below <= unit
+        slot, unit, step = slot + step * past, unit - below * past, step >> 1
+    return slot
+
+
+@kernel
+def advance(
+    rng: np.random.Generator,
+    rules: tuple[float, float, bool, bool, bool],
+    limits: tuple[int, float, int],
+    state: Array,
+    sizes: Array,
+    tree: Array,
+    clock: Array,
+    results: Array,
+    log: Array,
+) -> int:
+    """Go on with the runs, one for each row of ``results`` (time, events, N_A, N_B). Returns the events made.
+
+    ``rules`` is k, φ*, reduced, both, pure pool. ``limits`` is the events and the time of a run, and the
+    events of this call. A ``log`` with rows gets (run, time, species, kind, size, other size) for each event.
+    A pure pool keeps its state from one run to the next.
+    """
+    ratio, phi_star, reduced, both, pure = rules
+    max_events, max_time, allowance = limits
+    shedding = 0.0 if reduced else shedding_rate(phi_star)
+    rates, made = np.zeros(8), 0
+    while state[2, RUN] < len(results) and made < allowance:
+        total = 0.0
+        for species in range(A if both else B, 2):
+            daughters = state[species, SINGLES] + state[species, LARGE]
+            if not pure:
+                units = state[A, MOTHER] + state[B, MOTHER]
+                phi = state[species, MOTHER] / units
+                site = effective_selectivity(phi, ratio, phi_star) if reduced else selectivity(phi, phi_star)
+                rates[4 * species + BUD], rates[4 * species + BACK] = units * site, ratio * phi * daughters
+            rates[4 * species + SHED] = shedding * state[species, LARGE_MASS]
+            rates[4 * species + FUSE] = ratio * (daughters * (daughters - 1) // 2)
+            for kind in range(4):
+                total += rates[4 * species + kind]
+        clock[0] = clock[0] + rng.standard_exponential() / total if total else math.inf
+        over = clock[0] > max_time
+        if over:
+            clock[0] = max_time
+        else:
+            left, chosen = rng.random() * total, 0
+            for candidate in range(0 if both else 4, 8):
+                if rates[candidate] > 0.0:
+                    chosen, left = candidate, left - rates[candidate]
+                    if left < 0.0:
+                        break
+            species, kind, size, other = chosen >> 2, chosen & 3, 0, 0
+            daughters = state[species, SINGLES] + state[species, LARGE]
+            if kind == BUD:
+                state[species, MOTHER] -= 1
+                if reduced and daughters:
+                    size = _take(state, sizes, tree, species, 0)
+                _put(state, sizes, tree, species, size + 1)
+            elif kind == SHED:
+                slot = _slot_of_unit(tree, species, int(rng.random() * state[species, LARGE_MASS]))
+                size = sizes[species, slot]
+                if size == 2:
+                    _take(state, sizes, tree, species, slot)
+                else:
+                    _resize(state, sizes, tree, species, slot, size - 1)
+                state[species, SINGLES] += 1 + (size == 2)
+            else:
+                size = _take(state, sizes, tree, species, int(rng.random() * daughters))
+                if kind == BACK:
+                    state[species, MOTHER] += size
+                else:
+                    slot = int(rng.random() * (daughters - 1))
+                    if slot < state[species, LARGE]:
+                        other = sizes[species, slot]
+                        _resize(state, sizes, tree, species, slot, size + other)
+                    else:
+                        other = _take(state, sizes, tree, species, slot)
+                        _put(state, sizes, tree, species, size + 1)
+            if len(log):
+                log[made, 0], log[made, 1], log[made, 2] = state[2, RUN], clock[0], species
+                log[made, 3], log[made, 4], log[made, 5] = kind, size, other
+            made += 1
+            state[2, EVENTS] += 1
+            over = state[2, EVENTS] >= max_events or (not pure and state[species, MOTHER] == 0)
+        if over:
+            run = state[2, RUN]
+            results[run, 0], results[run, 1] = clock[0], state[2, EVENTS]
+            results[run, 2], results[run, 3] = state[A, MOTHER], state[B, MOTHER]
+            state[2, RUN], state[2, EVENTS], clock[0] = run + 1, 0, 0.0
+            for species in range(0 if pure else 2):
+                while state[species, LARGE]:
+                    _take(state, sizes, tree, species, state[species, LARGE] - 1)
+                state[species, MOTHER], state[species, SINGLES] = state[species, START], 0
+    return made
+
+
+class Machine:
+    """The arrays of one stream of runs."""
+
+    def __init__(
+        self, seed: list[int], rules: tuple[float, float, bool, bool, bool], n_a: int, n_b: int
+    ) -> None:
+        self.rng, self.rules = np.random.default_rng(seed), rules
+        _, _, reduced, both, pure = rules
+        slots = 1 << (1 if reduced else max(n_b, both * n_a) // 2).bit_length()
+        self.state, self.clock = np.zeros((3, 5), np.int64), np.zeros(1)
+        self.sizes, self.tree = np.zeros((2, 2, slots), np.int64)
+        if pure:
+            self.state[B, SINGLES] = n_b
+        else:
+            self.state[:2, START] = self.state[:2, MOTHER] = n_a, n_b
+
+    def advance(self, limits: tuple[int, float, int], results: Array, log: Array) -> tuple[int, bool]:
+        """The events made, and whether every run is over."""
+        made = advance(
+            self.rng, self.rules, limits, self.state, self.sizes, self.tree, self.clock, results, log
+        )
+        if over := bool(self.state[2, RUN] == len(results)):
+            self.state[2, RUN] = 0
+        return made, over
+
+    def daughters(self) -> Array:
+        """The sizes of the B daughters, largest first."""
+        large = -np.sort(-self.sizes[B, : self.state[B, LARGE]])
+        return np.concatenate([large, np.ones(self.state[B, SINGLES], np.int64)])
+
+
+@kernel
+def replay(log: Array, species: int, units: int, indptr: Array, sizes: Array, counts: Array) -> int:
+    """One species' daughters after each row of a log, as CSR rows. A negative species starts a run.
+
+    Returns the number of entries; with no room in ``sizes`` it only counts them.
+    """
+    kinds = np.zeros((2, 4 + int(math.sqrt(2.0 * units))), np.int64)  # the distinct sizes, and their counts
+    held = used = 0
+    for row in range(len(log)):
+        if log[row, 2] < 0:
+            held = 0
+        elif log[row, 2] == species:
+            kind, size, other = log[row, 3], int(log[row, 4]), int(log[row, 5])
+            made = (
+                size + 1 if kind == BUD else size - 1 if kind == SHED else size + other if kind == FUSE else 0
+            )
+            for changed, change in ((size, -1), (1, 1) if kind == SHED else (other, -1), (made, 1)):
+                if changed:
+                    at = 0
+                    while at < held and kinds[0, at] != changed:
+                        at += 1
+                    if at == held:
+                        kinds[0, at], kinds[1, at], held = changed, 0, held + 1
+                    kinds[1, at] += change
+                    if kinds[1, at] == 0:
+                        held -= 1
+                        kinds[0, at], kinds[1, at] = kinds[0, held], kinds[1, held]
+        for at in range(held if sizes.size else 0):
+            sizes[used + at], counts[used + at] = kinds[0, at], kinds[1, at]
+        used += held
+        indptr[row + 1] = used
+    return used

@@ -1,0 +1,11 @@
+"""Judges a simulator by its output. A right one fails with probability at most ``alpha``, over all checks.
+
+Each function takes a path, a list of paths, or data in memory, and returns a :class:`Report`.
+"""
+
+from ._events import events
+from ._report import Check, Report
+from ._sizes import sizes
+from ._times import times
+
+__all__ = ["Check", "Report", "events", "sizes", "times"]

@@ -1,0 +1,232 @@
+"""Snapshots of a pure pool against the exact mean counts and the law of the number of compartments."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._compiled import Array
+from .._numbers import Number, proportion
+from ..chains import pool as pools
+from ..formats import samples
+from ..sizes import acyclic, compartments
+from ..sizes.distribution import size_distribution
+from ..sizes.sampler import sample_sizes
+from ..solvers.balls import doubles
+from . import _bounds as bounds
+from ._report import (
+    FIT_ALPHA,
+    MOST_UNSEEN,
+    POWER_Z,
+    Check,
+    Panel,
+    Report,
+    all_passed,
+    conclude,
+    impossible,
+    likely,
+)
+
+_FEWEST_INDEPENDENT = 50
+_REFERENCE_SAMPLES = 2_000
+_MOST_ENUMERATED = 35
+
+
+@dataclass(frozen=True)
+class _Expected:
+    """Mean counts by size, and the law of the number of compartments; index 0 stands for 1."""
+
+    counts: Array
+    compartments: Array
+
+
+@lru_cache(maxsize=16)
+def _expected(n: int, ratio: Fraction) -> _Expected:
+    exact = size_distribution(n=n, ratio=ratio, method="recursion", samples=0)
+    return _Expected(exact.mean_counts, exact.compartments)
+
+
+def _octaves(counts: Any, n: int) -> Array:
+    """Each snapshot's compartments of size 1, 2, 3 to 4, 5 to 8, and so on."""
+    octave, width = np.ceil(np.log2(counts.indices)).astype(int), math.ceil(math.log2(n)) + 1
+    return np.asarray(
+        sparse.csr_array((counts.data, octave, counts.indptr), shape=(counts.shape[0], width)).toarray()
+    )
+
+
+@lru_cache(maxsize=16)
+def _reference(n: int, ratio: Fraction) -> tuple[Array, Array]:
+    """The variance and the reach of each octave's count, from exact samples."""
+    drawn = sample_sizes(n=n, ratio=ratio, samples=_REFERENCE_SAMPLES)
+    octaves = _octaves(samples.counts_from_sizes(np.concatenate(drawn), np.array([len(d) for d in drawn])), n)
+    return octaves.var(axis=0), np.abs(octaves - octaves.mean(axis=0)).max(axis=0) + 1
+
+
+def _correlation_time(series: Array) -> float:
+    """The integrated autocorrelation time, by Geyer's initial positive sequence (Stat. Sci. 7, 473, 1992)."""
+    if series.size < 4 or np.ptp(series) == 0:
+        return 1.0
+    spectrum = np.fft.rfft(series - series.mean(), 2 * series.size)
+    covariance = np.fft.irfft(np.abs(spectrum) ** 2)[: series.size // 2 * 2]
+    pairs = (covariance[::2] + covariance[1::2]) / covariance[0]
+    return max(1.0, 2 * float(np.minimum.accumulate(pairs).clip(0).sum()) - 1)
+
+
+def _independent(counts: Any, blocks: Array, law: Array) -> tuple[float, bool]:
+    """How many independent snapshots these are worth, and whether they are plainly correlated."""
+    series = [blocks, *(samples.row_sums(counts, weight) for weight in (np.square, np.log, np.sqrt))]
+    time = max(map(_correlation_time, series))
+    correlated = time > 1 + 12 / math.sqrt(blocks.size)
+    worth = blocks.size / (time * min(time, 2.0) if correlated else time)  # an estimated time runs low
+    # A pool that has hardly moved shows no variance to correlate, so count how often it changed as well.
+    changes, usual = np.count_nonzero(np.diff(blocks)), 1 - law @ law
+    if usual * blocks.size > 2 * (changes + 5):
+        return min(worth, 2 * (changes + 5) / usual), True
+    return worth, correlated
+
+
+def _checks(
+    counts: Any, pool: pools.PoolModel, expected: _Expected, worth: float, alpha: float
+) -> list[Check]:
+    level, law, number = alpha / 3, expected.compartments, np.arange(1.0, pool.n + 1)
+    blocks = counts.sum(axis=1)
+    mean = float(blocks.mean())
+    distance = float(np.abs(np.cumsum(np.bincount(blocks - 1, minlength=pool.n) / blocks.size - law)).max())
+    octaves, (variance, reach) = _octaves(counts, pool.n), _reference(pool.n, pool.effective_ratio)
+    exact = np.bincount(np.ceil(np.log2(number)).astype(int), expected.counts)
+    variance = 1.1 * np.maximum.reduce(
+        [variance, exact * (1 - exact), np.minimum(octaves.var(axis=0), exact)]
+    )
+    gaps = worth * (octaves.mean(axis=0) - exact)
+    p_value, at = min(
+        (bounds.bernstein(gaps[at], worth * variance[at], reach[at]), at) for at in range(exact.size)
+    )
+    sizes = f"size {at + 1}" if at < 2 else f"sizes {2 ** (at - 1) + 1} to {min(2**at, pool.n)}"
+    found = {
+        "mean number of compartments": (
+            bounds.chernoff(number, law, mean, mean, worth),
+            f"{mean:.5g}, exact {number @ law:.5g}",
+        ),
+        "law of the number of compartments": (bounds.dkw(distance, worth), f"largest gap {distance:.2g}"),
+        "counts by size": (
+            min(1.0, p_value * exact.size),
+            f"worst at {sizes}: {octaves[:, at].mean():.4g}, exact {exact[at]:.4g}",
+        ),
+    }
+    return [Check(name=name, p_value=p, level=level, detail=detail) for name, (p, detail) in found.items()]
+
+
+def _rivals(pool: pools.PoolModel) -> Iterator[tuple[str, _Expected]]:
+    k = pool.effective_ratio
+    if not 1e-99 < k < 1e99 or pool.n == 1:
+        return
+    yield "k doubled, or pairs counted twice", _expected(pool.n, 2 * k)
+    yield "k halved", _expected(pool.n, k / 2)
+    if pool.n <= _MOST_ENUMERATED:
+        chain, held, ranks = pools.build(pool, "constant")
+        exact, _ = acyclic.law_on_partitions(pool.n, float(k), lambda message: None)
+        law, out = doubles(exact.mantissas, exact.exponents)[0][ranks], chain.rates.sum(axis=1)
+        for words, rival in (
+            ("the state after the next event, recorded on a time grid", (law / out) @ chain.rates),
+            ("snapshots taken at events rather than at fixed times", law * out / (law @ out)),
+        ):
+            yield words, _Expected(rival @ held[:, 1 : pool.n + 1], np.bincount(held.sum(axis=1) - 1, rival))
+
+
+def _unseen(pool: pools.PoolModel, law: Array, worth: float, level: float) -> float:
+    """The bias in k that the mean number of compartments could miss."""
+    if pool.ratio == 0 or pool.n == 1:
+        return 0.0
+    number = np.arange(pool.n) - law.argmax()
+    nudged = doubles(*compartments.law(pool.n, 1.01 * float(pool.effective_ratio))[:2])[0]
+    response, variance = abs(number @ (law - nudged)) / 0.01, number**2 @ law - (number @ law) ** 2
+    return (
+        float((bounds.threshold(level) + POWER_Z) * math.sqrt(variance / worth) / response)
+        if response
+        else math.inf
+    )
+
+
+def _is_ragged_list(data: Any) -> bool:
+    rows = data if isinstance(data, list | tuple) and data else [""]
+    return all(isinstance(row, Iterable) and not isinstance(row, str) for row in rows)
+
+
+def sizes(data: Any, *, n: Number, ratio: Number, phi_star: Number = 0, alpha: float = 1e-3) -> Report:
+    """Judge snapshots of a stationary pure pool, in the order in which they were taken.
+
+    In memory, ``data`` is a list with one list of sizes for each snapshot, or a table with the columns of a
+    file. Correlated snapshots count for as many independent ones as they are worth.
+
+    Examples
+    --------
+    >>> import vesort_exact as ve
+    >>> sizes(ve.simulate.sizes(n=50, ratio=1), n=50, ratio=1).verdict
+    'pass'
+    """
+    alpha, pool = proportion(alpha, "alpha"), pools.PoolModel.of(n, ratio, phi_star)
+    expected = _expected(pool.n, pool.effective_ratio)
+    sheets = samples.sheets_of({"sizes": list(data)} if _is_ragged_list(data) else data)
+    parts = [samples.snapshots_of(sheet, pool.n) for sheet in sheets]
+    counts, total = samples.stack(parts), sum(map(len, sheets))
+    for sheet, mass in zip(sheets, map(samples.masses, parts), strict=True):
+        if (wrong := np.flatnonzero(mass != pool.n)).size:
+            finding = f"{sheet.where(wrong[0])}: the sizes add up to {mass[wrong[0]]:,}, not {pool.n:,}"
+            return impossible(
+                "mass", [finding, f"{wrong.size:,} of its snapshots have the wrong mass."], alpha, total
+            )
+
+    blocks = counts.sum(axis=1)
+    worth, correlated = _independent(counts, blocks, expected.compartments)
+    findings = [f"The snapshots are correlated, and count as {worth:,.0f} independent ones."] * correlated
+    # With so few, the correlation time itself is unknown, and no p-value can be trusted.
+    blind = correlated and worth < _FEWEST_INDEPENDENT
+    checks = [] if blind else _checks(counts, pool, expected, worth, alpha)
+    if not all_passed(checks):
+        causes = [
+            words
+            for words, rival in _rivals(pool)
+            if all_passed(_checks(counts, pool, rival, worth, FIT_ALPHA))
+        ]
+        if total >= 100 and blocks[0] > np.median(blocks) + 4 * math.sqrt(np.median(blocks)):
+            if all_passed(_checks(counts[total // 10 :], pool, expected, 0.9 * worth, FIT_ALPHA)):
+                causes.append("a missing burn-in: without the first tenth they pass")
+        findings += likely(causes, "No usual cause fits; validate events names the rule.")
+    unseen, number = _unseen(pool, expected.compartments, worth, alpha / 3), np.arange(1, pool.n + 1)
+    means, law = (
+        np.bincount(counts.indices - 1, counts.data, pool.n) / total,
+        np.bincount(blocks - 1, minlength=pool.n) / total,
+    )
+    common, likely_number = (
+        (expected.counts > 0.01 / total) | (means > 0),
+        (expected.compartments > 0.01 / total) | (law > 0),
+    )
+    panels = [
+        Panel("size", "mean count", number[common], means[common], expected.counts[common], "loglog"),
+        Panel(
+            "number of compartments",
+            "probability",
+            number[likely_number],
+            law[likely_number],
+            expected.compartments[likely_number],
+        ),
+    ]
+    findings += [note for sheet in sheets for note in sheet.notes]
+    enough = unseen <= MOST_UNSEEN and worth >= _FEWEST_INDEPENDENT
+    return conclude(
+        checks,
+        findings,
+        alpha=alpha,
+        samples=total,
+        unseen=unseen,
+        unseen_in="k",
+        enough=enough,
+        panels=panels,
+    )
