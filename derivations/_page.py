@@ -16,9 +16,7 @@ def _agree(derived: Any, claimed: Any, tolerance: float) -> bool:
     if tolerance:
         return bool(abs(sp.N(claimed, 30) / sp.N(derived, 30) - 1) <= tolerance)
     return bool(
-        derived == claimed
-        or sp.cancel(sp.expand(derived - claimed)) == 0
-        or sp.simplify(derived - claimed) == 0
+        derived == claimed or sp.cancel(sp.expand(derived - claimed)) == 0 or sp.simplify(derived - claimed) == 0
     )
 
 

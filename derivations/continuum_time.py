@@ -23,9 +23,7 @@ say("The backward equation, with T(0) = 0, sets to zero", backward)
 exponent = sp.integrate(sp.apart(sp.cancel(reset * pace), phi), phi).subs(sp.log(phi - 1), sp.log(1 - phi))
 exponent = sp.expand(exponent - exponent.subs(phi, 0))
 say("Its integrating factor is exp(G), with G = k * integral of phi dt =", exponent)
-slope = sp.diff(sp.exp(exponent) * (left - tau), phi).subs(
-    left.diff(phi), sp.solve(backward, left.diff(phi))[0]
-)
+slope = sp.diff(sp.exp(exponent) * (left - tau), phi).subs(left.diff(phi), sp.solve(backward, left.diff(phi))[0])
 integrand = sp.simplify(slope / sp.exp(exponent)) * sp.exp(exponent)
 say("exp(G) (T - tau) runs from -tau at phi = 0 to 0 at phi0, so tau is the integral of", integrand)
 formula = shipped(GENERAL["continuum"], k, phi, phi0).function
@@ -56,8 +54,7 @@ check(
 )
 
 gaps = [
-    mean - ve.sorting_time(ve.SortingModel(n_a=n, n_b=n, ratio=10, chain="reduced")).mean
-    for n in (10**3, 10**4, 10**5)
+    mean - ve.sorting_time(ve.SortingModel(n_a=n, n_b=n, ratio=10, chain="reduced")).mean for n in (10**3, 10**4, 10**5)
 ]
 say(
     "The reduced chain falls short of it, at N_B0 = 1e3, 1e4 and 1e5, by",

@@ -21,9 +21,7 @@ say("For 0 < phi < 1 it has the sign of a quadratic:", sp.collect(balance, phi))
 
 (turn,) = sp.solve(sp.discriminant(balance, phi), k)
 say("Its discriminant vanishes at k =", sp.factor(turn))
-check(
-    "at phi* = 0 this is Eq. 9", turn.subs(phi_star, 0), 4 * (1 - phi0) / phi0**2, wrong=4 * (1 - phi0) / phi0
-)
+check("at phi* = 0 this is Eq. 9", turn.subs(phi_star, 0), 4 * (1 - phi0) / phi0**2, wrong=4 * (1 - phi0) / phi0)
 (double_root,) = sp.solve(balance.diff(phi), phi)
 say("The double root is positive only if phi* < phi0:", double_root)
 (through_zero,) = sp.solve(balance.subs(phi, 0), k)

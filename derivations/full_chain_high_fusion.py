@@ -35,8 +35,7 @@ def constant(size_a: int, size_b: int) -> sp.Expr:
 
 for size in range(2, 9):
     top, bottom = (
-        sp.Poly(part, k)
-        for part in sp.fraction(sp.together(shipped(theory.symbolic_time(n_a=3, n_b=size), k)))
+        sp.Poly(part, k) for part in sp.fraction(sp.together(shipped(theory.symbolic_time(n_a=3, n_b=size), k)))
     )
     leading = top.LC() / bottom.LC() * k ** (top.degree() - bottom.degree())
     check(

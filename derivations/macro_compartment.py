@@ -29,9 +29,7 @@ check(
 )
 
 held = {
-    ratio: ve.size_distribution(n=1000, ratio=ratio, samples=0).mean_counts[500:]
-    @ np.arange(501, 1001)
-    / 1000
+    ratio: ve.size_distribution(n=1000, ratio=ratio, samples=0).mean_counts[500:] @ np.arange(501, 1001) / 1000
     for ratio in (1, 10)
 }
 say("The exact share in compartments above N/2, at k = 1 and 10:", f"{held[1]:.6f}, {held[10]:.6f}")

@@ -24,9 +24,7 @@ say("and shedding, times its rate for each N_s,", shed)
 slopes = [sp.simplify(change.diff(z).subs(z, 1)) for change in (fused, shed)]
 check("neither changes the mass, -H'(1)", slopes, [0, 0], wrong=[0, s])
 check("fusion sums to -k H^2/2", fused, -weight * weight.subs(s, u), wrong=weight * weight.subs(s, u))
-check(
-    "shedding sums to (1 - z)(M + H')", shed, (1 - z) * (s + weight.diff(z)), wrong=(1 - z) * weight.diff(z)
-)
+check("shedding sums to (1 - z)(M + H')", shed, (1 - z) * (s + weight.diff(z)), wrong=(1 - z) * weight.diff(z))
 
 height, y = sp.Function("H")(w), sp.Function("y")(w)
 riccati = -fusing * height**2 / 2 + w * (mass - height.diff(w))
@@ -55,9 +53,7 @@ check(
     wrong=sp.sqrt(1000),
     tolerance=1e-13,
 )
-counts = [
-    (-((-1) ** size) * solution.subs(at).diff(w, size) / sp.factorial(size)).subs(w, 1) for size in (1, 2, 3)
-]
+counts = [(-((-1) ** size) * solution.subs(at).diff(w, size) / sp.factorial(size)).subs(w, 1) for size in (1, 2, 3)]
 package, doubled = (list(theory.mean_field_sizes([1, 2, 3], mass=50, ratio=value)) for value in (0.1, 0.2))
 check("its Taylor coefficients are theory.mean_field_sizes", counts, package, wrong=doubled, tolerance=1e-10)
 
@@ -66,9 +62,7 @@ say("I0 is a product of 1 + w/a_m, a_m = j_m^2/x^2, and each factor adds to H", 
 count = 2 / k * a / (1 + a) ** (n + 1)
 geometric = count.subs(n, 1) * z / (1 - z * sp.simplify(count.subs(n, n + 1) / count))
 check("so it adds (2/k) a/(1 + a)^(n+1) to N_n", pole.subs(z, 0) - pole, geometric, wrong=geometric * (1 + a))
-cutoff = (-1 / sp.expand_log(sp.log(sp.simplify(count.subs(n, n + 1) / count)))).subs(
-    a, 2.404825557695773**2 / 10
-)
+cutoff = (-1 / sp.expand_log(sp.log(sp.simplify(count.subs(n, n + 1) / count)))).subs(a, 2.404825557695773**2 / 10)
 check(
     "the first zero sets theory.cutoff_size",
     cutoff,
@@ -99,6 +93,4 @@ say(
     "At kN = 20 and sizes 1, 5 and 20, the exact pool over the mean field, less 1, is for N = 500 and 1000",
     gaps,
 )
-check(
-    "the gap closes in proportion to k", list(gaps[0] / gaps[1]), [2, 2, 2], wrong=[1, 1, 1], tolerance=0.05
-)
+check("the gap closes in proportion to k", list(gaps[0] / gaps[1]), [2, 2, 2], wrong=[1, 1, 1], tolerance=0.05)

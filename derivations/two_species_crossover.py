@@ -47,9 +47,7 @@ shares = [sp.cancel(part.subs({a: total * (1 - phi), b: total * phi})) for part 
 (needed,) = sp.solve(sp.numer(sp.factor(shares[1].subs(total, size))), k)
 say("For any start, a steady state of composition phi needs k =", sp.factor(needed))
 needed = needed.subs(phi0, sp.Rational(3, 10))
-(best,) = [
-    root for root in sp.real_roots(sp.numer(sp.cancel(needed.diff(phi)))) if 0 < root < sp.Rational(3, 10)
-]
+(best,) = [root for root in sp.real_roots(sp.numer(sp.cancel(needed.diff(phi)))) if 0 < root < sp.Rational(3, 10)]
 least = needed.subs(phi, best.evalf(30))
 check(
     "theory.crossover is the least such k",

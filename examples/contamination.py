@@ -16,10 +16,7 @@ def simulated(ratio, contamination):
     return f"{'>' * bool(runs.censored.any())}{runs.times.mean():.3g}±{runs.times.std() / 200**0.5:.1g}"
 
 
-print(
-    "Exact: 3 + 3 units of 4 patches, sorted when perfectly pure\n  eps \\ k"
-    + "".join(f"{k:>11}" for k in RATIOS)
-)
+print("Exact: 3 + 3 units of 4 patches, sorted when perfectly pure\n  eps \\ k" + "".join(f"{k:>11}" for k in RATIOS))
 for level in LEVELS:
     print(f"{level:>9}" + "".join(f"{exact(k, level):11.4g}" for k in RATIOS))
 print("\nSimulated: 10 + 10 units of 10 patches, sorted at 80% purity (mean ± standard error)")

@@ -29,7 +29,4 @@ def sorting_time(maturation):
 
 for rate in (0, 0.01, 0.1, 1):
     print(f"maturation at {rate:4} K: {sorting_time(rate)}")
-assert (
-    abs(sorting_time(0).mean / ve.sorting_time(ve.SortingModel(n_a=N_A, n_b=N_B, ratio=RATIO)).mean - 1)
-    < 1e-8
-)
+assert abs(sorting_time(0).mean / ve.sorting_time(ve.SortingModel(n_a=N_A, n_b=N_B, ratio=RATIO)).mean - 1) < 1e-8

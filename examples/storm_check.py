@@ -15,16 +15,13 @@ def storm_mean(ratio):
         path = str(Path(folder) / "model.prism")
         export = ["export", "prism", "--n-a", "10", "--n-b", "10", "--ratio", ratio, "--out", path]
         subprocess.run([sys.executable, "-m", "vesort_exact", *export], check=True, capture_output=True)
-        program = stormpy.parse_prism_program(path, prism_compat=True)
+        program = stormpy.parse_prism_program(path, prism_compatibility=True)
     properties = stormpy.parse_properties('R{"time"}=? [ F "sorted" ]', program)
     chain = stormpy.build_model(program, properties)
     return stormpy.model_checking(chain, properties[0]).at(chain.initial_states[0])
 
 
-stormpy.set_loglevel_error()
-means = {
-    k: (storm_mean(k), ve.sorting_time(ve.SortingModel(n_a=10, n_b=10, ratio=k)).mean) for k in ("1", "1e4")
-}
+means = {k: (storm_mean(k), ve.sorting_time(ve.SortingModel(n_a=10, n_b=10, ratio=k)).mean) for k in ("1", "1e4")}
 for ratio, (storm, exact) in means.items():
     print(f"k = {ratio}: Storm {storm:.8g}, exact {exact:.8g}")
 assert abs(means["1"][0] / means["1"][1] - 1) < 1e-5

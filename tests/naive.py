@@ -22,11 +22,7 @@ FAULTS = {
 def _rates(n_a, n_b, sizes, k, fault):
     phi = n_b / (n_a + n_b) if n_b else 0.0
     k *= 1 + (fault == "k doubled")
-    bud = (
-        (n_b if fault == "budding at N_B" else n_a + n_b)
-        * (n_b > 0)
-        * (1.05 if fault == "budding 5% fast" else 1)
-    )
+    bud = (n_b if fault == "budding at N_B" else n_a + n_b) * (n_b > 0) * (1.05 if fault == "budding 5% fast" else 1)
     back = k * len(sizes) * (float(n_b > 0) if fault == "back fusion without phi" else phi)
     shed = sum(s - (fault == "shedding at s - 1") for s in sizes if s > 1)
     return bud, back, shed, k * len(sizes) * (len(sizes) - 1) / (1 if fault == "pairs counted twice" else 2)
@@ -54,9 +50,7 @@ def _path(rng, n_a, n_b, sizes, k, fault):
         else:
             by_size = fault == "partners by size"
             sizes.append(
-                sum(
-                    sizes.pop(rng.choices(range(len(sizes)), sizes if by_size else None)[0]) for _ in range(2)
-                )
+                sum(sizes.pop(rng.choices(range(len(sizes)), sizes if by_size else None)[0]) for _ in range(2))
             )
         yield time, n_b, sizes
 

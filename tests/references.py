@@ -2,8 +2,8 @@
 
 import csv
 import importlib
-import math
 import os
+from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 
@@ -34,7 +34,7 @@ def rel_error(value, truth):
 
 
 def log10(fraction):
-    return math.log10(fraction.numerator) - math.log10(fraction.denominator)
+    return float((Decimal(fraction.numerator) / Decimal(fraction.denominator)).log10())
 
 
 def optional(name):

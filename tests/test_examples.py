@@ -32,8 +32,6 @@ def test_docstring_examples():
 def test_docs_examples_and_links(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page.read_text(encoding="utf-8")
-    test = doctest.DocTestParser().get_doctest(
-        text.replace("```", "\n"), {"ve": vesort_exact}, page.name, None, 0
-    )
+    test = doctest.DocTestParser().get_doctest(text.replace("```", "\n"), {"ve": vesort_exact}, page.name, None, 0)
     assert doctest.DocTestRunner().run(test).failed == 0
     assert not [link for link in re.findall(r"\]\(([^):#]+)[)#]", text) if not (page.parent / link).exists()]

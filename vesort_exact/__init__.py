@@ -14,25 +14,19 @@ from .model import SortingModel
 if TYPE_CHECKING:
     from . import plots, simulate, theory, validate
     from .chains.custom import Chain
-    from .passage.result import PassageTime
+    from .chains.generator import generator, pool_generator
     from .chains.patches import PatchModel
-    from .sizes.result import SizeDistribution
-    from .passage.result import SortingTime
-    from .passage.custom import StationaryLaw
-    from .passage.law import Survival
-    from .tables.rows import Table
-    from .passage.tradeoff import TradeOff
-    from .chains.generator import generator
-    from .passage.custom import passage_time
-    from .chains.generator import pool_generator
-    from .tables.files import read_table
-    from .sizes.sampler import sample_sizes
-    from .sizes.distribution import size_distribution
+    from .passage.custom import StationaryLaw, passage_time, stationary_law
+    from .passage.law import Survival, survival
+    from .passage.result import PassageTime, SortingTime
     from .passage.sorting import sorting_time
-    from .passage.custom import stationary_law
-    from .passage.law import survival
+    from .passage.tradeoff import TradeOff, trade_off
+    from .sizes.distribution import size_distribution
+    from .sizes.result import SizeDistribution
+    from .sizes.sampler import sample_sizes
+    from .tables.files import read_table
+    from .tables.rows import Table
     from .tables.sweep import table
-    from .passage.tradeoff import trade_off
 
 __all__ = [
     "AccuracyError",

@@ -31,9 +31,7 @@ def quoted(value: object) -> str:
 
 
 def _out_of_range(value: object, name: str) -> LimitError:
-    return LimitError(
-        f"{name} must be 0 or between 1e-{MAX_DECADES} and 1e{MAX_DECADES}, got {quoted(value)}"
-    )
+    return LimitError(f"{name} must be 0 or between 1e-{MAX_DECADES} and 1e{MAX_DECADES}, got {quoted(value)}")
 
 
 def _parse(text: str, name: str) -> Fraction:
@@ -59,9 +57,7 @@ def rational(value: object, name: str, *, positive: bool = False) -> Fraction:
     else:
         raise InputError(f"{name} must be a number, got {type(value).__name__}")
     if result < 0 or (positive and result == 0):
-        raise InputError(
-            f"{name} must {'be positive' if positive else 'not be negative'}, got {quoted(value)}"
-        )
+        raise InputError(f"{name} must {'be positive' if positive else 'not be negative'}, got {quoted(value)}")
     if result and not Fraction(1, 10**MAX_DECADES) <= result <= 10**MAX_DECADES:
         raise _out_of_range(value, name)
     return result

@@ -89,6 +89,4 @@ def available_memory() -> int:
 def require_memory(needed: float, what: str, instead: str) -> None:
     """Refuse, before anything is allocated, work that would not fit."""
     if needed > 5e7 and needed > (free := available_memory()):
-        raise LimitError(
-            f"{what} needs about {needed / 1e9:.3g} GB, and {free / 1e9:.3g} GB is free; {instead}"
-        )
+        raise LimitError(f"{what} needs about {needed / 1e9:.3g} GB, and {free / 1e9:.3g} GB is free; {instead}")

@@ -104,17 +104,13 @@ class SortingModel:
         for name in ("n_a", "n_b"):
             object.__setattr__(self, name, whole(getattr(self, name), name))
         for name in ("ratio", "phi_star", "budding_rate"):
-            object.__setattr__(
-                self, name, rational(getattr(self, name), name, positive=name == "budding_rate")
-            )
+            object.__setattr__(self, name, rational(getattr(self, name), name, positive=name == "budding_rate"))
         one_of(self.chain, "the model", CHAINS)
         one_of(self.budding, "budding", BUDDING)
         if self.n_a + self.n_b == 0:
             raise InputError("the mother is empty: n_a + n_b must be at least 1")
         if self.chain == "continuum" and self.budding == "both":
-            raise InputError(
-                "the continuum limit exists only for budding b; use the reduced or the full model"
-            )
+            raise InputError("the continuum limit exists only for budding b; use the reduced or the full model")
 
     @property
     def phi0(self) -> Fraction:
@@ -130,9 +126,7 @@ def starts_sorted(model: SortingModel) -> bool:
 def require_chain(model: SortingModel, what: str) -> None:
     """Refuse the continuum limit, and a pure mother, where states and events are needed."""
     if model.chain == "continuum":
-        raise InputError(
-            f"{what} needs a chain, and the continuum limit is none; use the reduced or full model"
-        )
+        raise InputError(f"{what} needs a chain, and the continuum limit is none; use the reduced or full model")
     if starts_sorted(model):
         raise InputError(f"{what} needs a mixed mother; this one is pure, so it is sorted at time 0")
 

@@ -46,19 +46,14 @@ def test_pool_generator_is_the_plain_rules(n, ratio):
     np.testing.assert_allclose(matrix.toarray(), expected, rtol=1e-14)
 
 
-@pytest.mark.parametrize(
-    ("units", "states"), [(10, 97), (16, 684), (40, 177_970), (50, 1_091_745), (80, 107_427_163)]
-)
+@pytest.mark.parametrize(("units", "states"), [(10, 97), (16, 684), (40, 177_970), (50, 1_091_745), (80, 107_427_163)])
 def test_state_counts(units, states):
     assert census.count_below(units) == states == Layout(units, keep_links=False).size
 
 
 def test_rank_inverts_enumeration():
     table = partitions.rank_table(14)
-    ranks = [
-        partitions.rank_of(table, held.astype(np.int64), 14)
-        for held in partitions.enumerate_counts(table, 14)
-    ]
+    ranks = [partitions.rank_of(table, held.astype(np.int64), 14) for held in partitions.enumerate_counts(table, 14)]
     assert ranks == [(14, rank) for rank in range(135)]
 
 
@@ -84,7 +79,5 @@ def test_links_at_the_largest_size_lead_to_real_neighbours(data):
 
 
 def test_budding_rate_scales_the_generator():
-    slow, fast = (
-        ve.generator(ve.SortingModel(n_a=2, n_b=3, ratio=2, budding_rate=rate)).matrix for rate in (1, 4)
-    )
+    slow, fast = (ve.generator(ve.SortingModel(n_a=2, n_b=3, ratio=2, budding_rate=rate)).matrix for rate in (1, 4))
     np.testing.assert_array_equal(4 * slow.toarray(), fast.toarray())

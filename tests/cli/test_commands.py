@@ -24,9 +24,7 @@ def test_mfpt(run):
     assert (record["exact"], record["states"], record["parameters"]["n_b"]) == ("493/444", 4, 3)
     assert record.keys() >= {"mean", "std", "log10_mean", "rel_error_bound", "method"}
     assert "1.11036036036" in run("mfpt --n0 6 --phi0 1/2 --ratio 1e1").stdout
-    assert (
-        strict(run(f"mfpt {SMALL} --budding-rate 0.5 --fusion-rate 5 --exact --json"))["exact"] == "493/222"
-    )
+    assert strict(run(f"mfpt {SMALL} --budding-rate 0.5 --fusion-rate 5 --exact --json"))["exact"] == "493/222"
     assert "infinity limit" in run("mfpt --model continuum --phi0 0.5 --ratio 10").stdout
     assert "pure A with chance 0.5," in run(f"mfpt {SMALL} --ratio 1 --budding both").stdout
     assert strict(run(f"mfpt {SMALL} --ratio 10 --patches 2 --exact --json"))["exact"] == "493/444"
@@ -85,10 +83,7 @@ def test_no_answer_is_status_3(run):
 
 
 def test_table_grid(run):
-    assert (
-        run("table --n-a 3 --n-b 2:4:2 --ratio 0,0.1:10:3log --model full,reduced --out t.csv").returncode
-        == 0
-    )
+    assert run("table --n-a 3 --n-b 2:4:2 --ratio 0,0.1:10:3log --model full,reduced --out t.csv").returncode == 0
     with open("t.csv") as stream:
         rows = list(csv.DictReader(stream))
     assert [row["ratio"] for row in rows] == ["0", "0.1", "1", "10"] * 4 and os.listdir() == ["t.csv"]
@@ -105,9 +100,9 @@ def test_sizes(run):
     record = strict(run("sizes --n 1000 --ratio 0.001 --json --out s.csv --plot s.png"))
     with open("s.csv") as stream:
         rows = list(csv.DictReader(stream))
-    assert len(record["mean_counts"]) == len(rows) == 1000 and record["log10_mean_counts"][
-        -1
-    ] == pytest.approx(-980.7487844)
+    assert len(record["mean_counts"]) == len(rows) == 1000 and record["log10_mean_counts"][-1] == pytest.approx(
+        -980.7487844
+    )
     assert rows[-1]["mean_count"].startswith("1.78326373689") and os.path.getsize("s.png") > 10_000
     text = run("sizes --n 1000 --ratio 1").stdout
     assert "sampled" in text and text.count("\n") < 20
@@ -140,10 +135,7 @@ def test_simulate_then_validate(run, kind, flags):
     assert run(f"simulate {kind} {flags} --ratio 4 --runs 3000 --out data.csv").returncode == 0
     record = strict(run(f"validate {kind} data.csv {flags} --ratio 4 --json --plot fit.png"))
     assert (
-        record["verdict"] == "pass"
-        and record["checks"]
-        and record["findings"]
-        and os.path.getsize("fit.png") > 10_000
+        record["verdict"] == "pass" and record["checks"] and record["findings"] and os.path.getsize("fit.png") > 10_000
     )
     assert run(f"validate {kind} data.csv {flags} --ratio 8").returncode == 1
     run(f"simulate {kind} {flags} --ratio 4 --runs 3 --out data.csv")

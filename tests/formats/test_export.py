@@ -11,11 +11,11 @@ CHAINS = [(chain, budding) for chain in ("full", "reduced") for budding in ("b",
 
 
 def export(run, kind, chain, budding, phi_star="0"):
-    flags = f"--n-a 3 --n-b 4 --fusion-rate 3 --budding-rate 2 --phi-star {phi_star} --model {chain} --budding {budding}"
-    assert run(f"export {kind} {flags} --out model.{kind}").returncode == 0
-    return ve.SortingModel(
-        n_a=3, n_b=4, ratio="3/2", budding_rate=2, phi_star=phi_star, chain=chain, budding=budding
+    flags = (
+        f"--n-a 3 --n-b 4 --fusion-rate 3 --budding-rate 2 --phi-star {phi_star} --model {chain} --budding {budding}"
     )
+    assert run(f"export {kind} {flags} --out model.{kind}").returncode == 0
+    return ve.SortingModel(n_a=3, n_b=4, ratio="3/2", budding_rate=2, phi_star=phi_star, chain=chain, budding=budding)
 
 
 @pytest.mark.parametrize(("chain", "budding"), CHAINS)
@@ -36,18 +36,14 @@ def test_sbml_is_valid_and_roadrunner_finds_our_rates_in_every_state(run, chain,
     document.checkConsistency()
     assert document.getLevel() == 3
     assert not [
-        i
-        for i in range(document.getNumErrors())
-        if document.getError(i).getSeverity() >= libsbml.LIBSBML_SEV_ERROR
+        i for i in range(document.getNumErrors()) if document.getError(i).getSeverity() >= libsbml.LIBSBML_SEV_ERROR
     ]
     runner = roadrunner.RoadRunner("model.sbml")
     for state, diagonal in zip(states, matrix.diagonal(), strict=True):
         for name in runner.model.getFloatingSpeciesIds():
             held = state.daughters_a if name.startswith("DA") else state.daughters_b
             runner[name] = (
-                {"A": state.n_a, "B": state.n_b}[name]
-                if len(name) == 1
-                else held.count(int(name.lstrip("DA")))
+                {"A": state.n_a, "B": state.n_b}[name] if len(name) == 1 else held.count(int(name.lstrip("DA")))
             )
         assert runner.getReactionRates().sum() == pytest.approx(-diagonal, rel=1e-13)
 
@@ -56,7 +52,7 @@ def test_sbml_is_valid_and_roadrunner_finds_our_rates_in_every_state(run, chain,
 def test_storm_reads_our_prism(run, chain, budding):
     stormpy = optional("stormpy")
     model = export(run, "prism", chain, budding, "0.1")
-    program = stormpy.parse_prism_program("model.prism", prism_compat=True)
+    program = stormpy.parse_prism_program("model.prism", prism_compatibility=True)
     properties = stormpy.parse_properties('R{"time"}=? [ F "sorted" ]', program)
     built = stormpy.build_model(program, properties)
     mean = stormpy.model_checking(built, properties[0]).at(built.initial_states[0])

@@ -61,9 +61,7 @@ def test_times_as_people_save_them(tmp_path, content):
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]),
     end=st.sampled_from(["\n", "\r\n", "\r"]),
     flags=st.sets(
-        st.sampled_from(
-            ["upper", "hash", "title", "comment", "blank", "trailing", "index", "comma", "counts"]
-        )
+        st.sampled_from(["upper", "hash", "title", "comment", "blank", "trailing", "index", "comma", "counts"])
     ),
 )
 def test_event_logs_in_any_mix_of_habits(tmp_path_factory, separator, encoding, end, flags):
@@ -81,11 +79,7 @@ def test_event_logs_in_any_mix_of_habits(tmp_path_factory, separator, encoding, 
     text[0] = "# " * ("hash" in flags) + (text[0].upper() if "upper" in flags else text[0])
     if "blank" in flags:
         text.insert(3, separator * 3)
-    text = (
-        ["Événements du modèle"] * ("title" in flags)
-        + ["# time in 1/K, seed 4"] * ("comment" in flags)
-        + text
-    )
+    text = ["Événements du modèle"] * ("title" in flags) + ["# time in 1/K, seed 4"] * ("comment" in flags) + text
     log = samples.events_of(read(tmp_path_factory.mktemp("log"), end.join(text) + end, encoding))
     assert (log.time.tolist(), log.n_b.tolist()) == ([0, 0.113, 0.27, 0.301], [3, 2, 1, 1])
     assert log.counts_b.toarray().tolist() == [[0, 0, 0], [0, 1, 0], [0, 2, 0], [0, 0, 1]]
@@ -141,11 +135,15 @@ def test_bad_files_name_the_line_and_the_cause(tmp_path, content, words):
 def test_any_text_is_read_or_refused(body, header):
     for use in (lambda s: samples.times_of(s, None), lambda s: samples.snapshots_of(s, 4), samples.events_of):
         try:
-            assert (
-                use(delimited.parse(header + body, "x", lambda name: name in ("time", "sizes"))) is not None
-            )
+            assert use(delimited.parse(header + body, "x", lambda name: name in ("time", "sizes"))) is not None
         except ve.InputError as error:
             assert "\n" not in str(error)
+
+
+def test_a_damaged_run_number_is_no_new_run(tmp_path):
+    with pytest.raises(ve.InputError, match=r"line 2.* 'n/a' is not a number"):
+        samples.events_of(read(tmp_path, "run,time,n_b\nn/a,0,3\n0,1,2\n0,2,1\n"))
+    assert samples.events_of(read(tmp_path, "run,time,n_b\nb,0,3\na,0,3\nb,2,2\n")).run.tolist() == [0, 1, 0]
 
 
 def test_column_by_name_or_number(tmp_path):

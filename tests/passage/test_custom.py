@@ -17,9 +17,7 @@ from vesort_exact.solvers import rational
 def random_rules(draw):
     """A ring, so that every state leads to every other, with chords at rates 40 decades apart."""
     size = draw(st.integers(2, 14))
-    rate = st.builds(
-        lambda digit, power: digit * Fraction(10) ** power, st.integers(1, 9), st.integers(-20, 20)
-    )
+    rate = st.builds(lambda digit, power: digit * Fraction(10) ** power, st.integers(1, 9), st.integers(-20, 20))
     chords = st.lists(st.tuples(st.integers(0, size - 1), rate), max_size=4)
     return [[((state + 1) % size, draw(rate)), *draw(chords)] for state in range(size)]
 

@@ -68,29 +68,20 @@ def test_times_past_the_range_of_doubles(method, chain, n_b, ratio):
     model = ve.SortingModel(n_a=3, n_b=n_b, ratio=ratio, chain=chain)
     time = ve.sorting_time(model, method=method if applies(method, model) else "auto")
     assert time.mean == math.inf
-    assert (
-        abs(time.log10_mean - log10(ve.sorting_time(model, exact=True).exact)) * math.log(10)
-        <= time.rel_error_bound
-    )
+    assert abs(time.log10_mean - log10(ve.sorting_time(model, exact=True).exact)) * math.log(10) <= time.rel_error_bound
 
 
 def test_large_full_chain_past_the_range_of_doubles_meets_its_limit():
     time = ve.sorting_time(ve.SortingModel(n_a=10, n_b=30, ratio="1e30"))
-    assert time.log10_mean == pytest.approx(
-        ve.theory.high_fusion_constant(10, 30, log10=True) + 29 * 30, abs=1e-9
-    )
+    assert time.log10_mean == pytest.approx(ve.theory.high_fusion_constant(10, 30, log10=True) + 29 * 30, abs=1e-9)
 
 
 @pytest.mark.parametrize("ratio", ["1e-100", "0.05", 3, 200])
 def test_matrix_free_and_stored_agree(ratio):
     model = ve.SortingModel(n_a=7, n_b=29, ratio=ratio, phi_star="0.02")
-    free, stored = (
-        ve.sorting_time(model, rtol=5e-11, method=m, daughters=True) for m in ("matrix-free", "multilevel")
-    )
+    free, stored = (ve.sorting_time(model, rtol=5e-11, method=m, daughters=True) for m in ("matrix-free", "multilevel"))
     assert (free.mean, free.std) == pytest.approx((stored.mean, stored.std), rel=1e-10)
-    np.testing.assert_allclose(
-        free.daughters.mean_counts, stored.daughters.mean_counts, rtol=1e-10, atol=1e-150
-    )
+    np.testing.assert_allclose(free.daughters.mean_counts, stored.daughters.mean_counts, rtol=1e-10, atol=1e-150)
 
 
 def test_ranking_on_the_fly_and_thread_count_change_nothing(monkeypatch):
@@ -141,9 +132,7 @@ def test_long_line_agrees_in_doubles_and_in_balls():
 
 
 def test_both_species_at_reach():
-    time = ve.sorting_time(
-        ve.SortingModel(n_a=200, n_b=200, ratio=100, chain="reduced", budding="both"), rtol=1e-9
-    )
+    time = ve.sorting_time(ve.SortingModel(n_a=200, n_b=200, ratio=100, chain="reduced", budding="both"), rtol=1e-9)
     assert (time.chance_a_left, time.chance_b_left) == pytest.approx((0.5, 0.5), rel=time.rel_error_bound)
     one, other = (
         ve.sorting_time(ve.SortingModel(n_a=a, n_b=b, ratio=5, budding="both")) for a, b in ((8, 12), (12, 8))
@@ -196,8 +185,7 @@ def test_the_mean_alone_takes_fewer_iterations():
 @given(st.integers(1, 30), st.integers(2, 12), ratios, st.sampled_from(["full", "reduced"]))
 def test_time_rises_with_fusion(n_a, n_b, ratio, chain):
     slow, fast = (
-        ve.sorting_time(ve.SortingModel(n_a=n_a, n_b=n_b, ratio=k, chain=chain), std=False)
-        for k in (2 * ratio, ratio)
+        ve.sorting_time(ve.SortingModel(n_a=n_a, n_b=n_b, ratio=k, chain=chain), std=False) for k in (2 * ratio, ratio)
     )
     assert slow.mean > fast.mean
 

@@ -69,9 +69,7 @@ def test_against_the_exact_moments(n_a, n_b, ratio, chain):
     root = np.linspace(0, 6, 6001)
     law = ve.survival(model, time.mean * root**2)
     assert simpson(2 * root * law.survival, x=root) == pytest.approx(1, rel=1e-8)
-    assert simpson(4 * root**3 * law.survival, x=root) == pytest.approx(
-        1 + (time.std / time.mean) ** 2, rel=1e-8
-    )
+    assert simpson(4 * root**3 * law.survival, x=root) == pytest.approx(1 + (time.std / time.mean) ** 2, rel=1e-8)
     assert simpson(2 * root * time.mean * law.density, x=root) == pytest.approx(1, rel=1e-8)
 
 
@@ -86,8 +84,7 @@ def test_quantiles_past_the_range_of_doubles():
 
 def test_physical_time():
     plain, slow = (
-        ve.survival(ve.SortingModel(n_a=3, n_b=3, ratio=2, budding_rate=rate), [1 / rate])
-        for rate in (1, 0.01)
+        ve.survival(ve.SortingModel(n_a=3, n_b=3, ratio=2, budding_rate=rate), [1 / rate]) for rate in (1, 0.01)
     )
     assert (slow.survival[0], 100 * slow.density[0], slow.quantiles[2] / 100) == pytest.approx(
         (plain.survival[0], plain.density[0], plain.quantiles[2])

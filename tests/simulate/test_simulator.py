@@ -13,9 +13,7 @@ def score(values, mean):
 @pytest.mark.parametrize("chain", ["full", "reduced"])
 @pytest.mark.parametrize("budding", ["b", "both"])
 def test_times_follow_the_exact_law(chain, budding):
-    model = ve.SortingModel(
-        n_a=5, n_b=9, ratio=4, phi_star="0.1", chain=chain, budding=budding, budding_rate=3
-    )
+    model = ve.SortingModel(n_a=5, n_b=9, ratio=4, phi_star="0.1", chain=chain, budding=budding, budding_rate=3)
     runs, exact = simulate.times(model, runs=100_000, seed=1), ve.sorting_time(model)
     assert score(runs.times, exact.mean) < 4
     assert abs(runs.a_left.mean() - exact.chance_a_left) < 0.006
@@ -58,9 +56,7 @@ def test_a_seed_fixes_the_result_on_any_number_of_threads(monkeypatch):
             )
         )
     assert all(map(np.array_equal, *found))
-    assert len(set(found[0][0])) == 500 and not set(found[0][0]) & set(
-        simulate.times(model, runs=500, seed=8).times
-    )
+    assert len(set(found[0][0])) == 500 and not set(found[0][0]) & set(simulate.times(model, runs=500, seed=8).times)
 
 
 def test_budgets_censor():
@@ -73,9 +69,7 @@ def test_budgets_censor():
 
 @pytest.mark.parametrize(("contamination", "purity"), [(0, 1), ("0.2", 1), ("0.3", "0.7")])
 def test_patch_simulator_meets_the_exact_time(contamination, purity):
-    model = ve.PatchModel(
-        n_a=2, n_b=3, ratio=2, patches=4, contamination=contamination, purity=purity, phi_star="0.1"
-    )
+    model = ve.PatchModel(n_a=2, n_b=3, ratio=2, patches=4, contamination=contamination, purity=purity, phi_star="0.1")
     runs = simulate.times(model, runs=40_000)
     assert not runs.censored.any()
     assert score(runs.times, ve.passage_time(model.chain(), model.is_sorted).mean) < 4

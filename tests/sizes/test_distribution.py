@@ -37,26 +37,18 @@ def test_reference_in_rationals(method):
 @given(st.integers(1, 11), ratios, st.sampled_from([0, Fraction(1, 3)]))
 def test_routes_agree_exactly_and_bounds_hold(n, ratio, phi_star):
     pool = {"n": n, "ratio": ratio, "phi_star": phi_star}
-    recursion, acyclic, linear = (
-        ve.size_distribution(**pool, method=method, exact=True) for method in METHODS
-    )
+    recursion, acyclic, linear = (ve.size_distribution(**pool, method=method, exact=True) for method in METHODS)
     assert recursion.exact_counts == acyclic.exact_counts == linear.exact_counts
     assert acyclic.partitions.exact == linear.partitions.exact
     k = ratio * (1 + phi_star)
     assert sum(size * count for size, count in enumerate(linear.exact_counts, 1)) == n
-    assert sum(size**2 * count for size, count in enumerate(linear.exact_counts, 1)) == n * (
-        1 + (n - 1) * k / (k + 2)
-    )
+    assert sum(size**2 * count for size, count in enumerate(linear.exact_counts, 1)) == n * (1 + (n - 1) * k / (k + 2))
     for method in METHODS:
         law = ve.size_distribution(**pool, method=method)
         known = slice(law.largest_exact_from - 1, None)
         np.testing.assert_allclose(law.mean_counts, linear.mean_counts, rtol=law.rel_error_bound + 5e-16)
-        np.testing.assert_allclose(
-            law.compartments, linear.compartments, rtol=law.compartments_error_bound + 5e-16
-        )
-        np.testing.assert_allclose(
-            law.largest[known], linear.largest[known], rtol=law.rel_error_bound + 5e-16
-        )
+        np.testing.assert_allclose(law.compartments, linear.compartments, rtol=law.compartments_error_bound + 5e-16)
+        np.testing.assert_allclose(law.largest[known], linear.largest[known], rtol=law.rel_error_bound + 5e-16)
 
 
 @pytest.mark.parametrize(("n", "ratio"), [(34, "1e-6"), (34, "1e6"), (34, "1e30"), (50, "0.3")])
@@ -90,21 +82,15 @@ def test_precision_rises_until_the_balls_are_tight():
     "kernel", ["additive", "multiplicative", lambda s, u: Fraction(1, s + u), lambda s, u: int(s + u < 5)]
 )
 def test_kernels_against_rationals(kernel):
-    law, exact = (
-        ve.size_distribution(n=12, ratio="0.4", kernel=kernel, exact=flag) for flag in (False, True)
-    )
-    np.testing.assert_allclose(
-        law.partitions.probabilities, exact.partitions.probabilities, rtol=law.rel_error_bound
-    )
+    law, exact = (ve.size_distribution(n=12, ratio="0.4", kernel=kernel, exact=flag) for flag in (False, True))
+    np.testing.assert_allclose(law.partitions.probabilities, exact.partitions.probabilities, rtol=law.rel_error_bound)
 
 
 def test_diffusion_kernel_by_hand():
     """With three units the chain is a line: {1,1,1} - {2,1} - {3}."""
     w = (1 + 2**0.5) * (1 + 2**-0.5) / 4
     weights = np.array([1, 3 / 2, 3 / 2 * w / 3])
-    np.testing.assert_allclose(
-        ve.size_distribution(n=3, ratio=1, kernel="diffusion").largest, weights / weights.sum()
-    )
+    np.testing.assert_allclose(ve.size_distribution(n=3, ratio=1, kernel="diffusion").largest, weights / weights.sum())
 
 
 @pytest.mark.parametrize(
@@ -132,20 +118,15 @@ def test_samples_follow_the_exact_law_on_any_number_of_threads(monkeypatch):
     law = ve.size_distribution(n=7, ratio="0.6", phi_star=1, method="linear").partitions
     drawn = ve.sample_sizes(n=7, ratio="0.6", phi_star=1, samples=40_000, seed=3)
     seen = Counter(tuple(np.bincount(sizes, minlength=8)[1:]) for sizes in drawn)
-    assert (
-        stats.chisquare([seen[tuple(held)] for held in law.counts], 40_000 * law.probabilities).pvalue > 1e-3
-    )
+    assert stats.chisquare([seen[tuple(held)] for held in law.counts], 40_000 * law.probabilities).pvalue > 1e-3
     monkeypatch.setenv("VESORT_EXACT_THREADS", "1")
-    assert all(
-        map(np.array_equal, drawn, ve.sample_sizes(n=7, ratio="0.6", phi_star=1, samples=40_000, seed=3))
-    )
+    assert all(map(np.array_equal, drawn, ve.sample_sizes(n=7, ratio="0.6", phi_star=1, samples=40_000, seed=3)))
 
 
 def test_sampled_share_has_an_honest_standard_error():
     exact = ve.size_distribution(n=30, ratio="0.5")
     sampled = [
-        ve.size_distribution(n=30, ratio="0.5", method="recursion", samples=300, seed=seed)
-        for seed in range(100)
+        ve.size_distribution(n=30, ratio="0.5", method="recursion", samples=300, seed=seed) for seed in range(100)
     ]
     scores = [(law.largest_share - exact.largest_share) / law.largest_share_std_error for law in sampled]
     assert exact.largest_share_std_error is None

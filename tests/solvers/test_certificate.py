@@ -29,9 +29,7 @@ def test_a_spoiled_solution_is_bounded_and_never_understated(seed, power, smooth
         y, _ = solver.solve(x.copy(), 1e-6)
         shape = y / x / (y / x).max() if smooth else np.random.default_rng(seed).uniform(-1, 1, x.size)
         spoiled = x * (1 + 10**power * shape)
-        bound = certificate.residual(cycle, spoiled, cycle.source(), x) * certificate.amplification(
-            cycle, y, x
-        )
+        bound = certificate.residual(cycle, spoiled, cycle.source(), x) * certificate.amplification(cycle, y, x)
         assert np.abs(x / spoiled - 1).max() <= bound
         if smooth:  # the error that iterations leave: small steps hide it, and the bound is sharp for it
             assert bound < 1.1 * 10**power
@@ -52,9 +50,7 @@ def test_either_ordering_cuts_fill_and_gives_the_same_time(library, monkeypatch)
     pattern = ordering.symmetric_pattern(stored.build(MODEL).chain.rates)
     order, used = ordering.fill_reducing_order(pattern)
     assert used == library and sorted(order) == list(range(195))
-    assert (
-        ordering.fill(pattern, order, math.inf)[0] < 0.8 * ordering.fill(pattern, np.arange(195), math.inf)[0]
-    )
+    assert ordering.fill(pattern, order, math.inf)[0] < 0.8 * ordering.fill(pattern, np.arange(195), math.inf)[0]
     time = ve.sorting_time(MODEL)
     assert library in time.method
     assert time.mean == pytest.approx(ve.sorting_time(MODEL, exact=True).mean, rel=time.rel_error_bound)

@@ -33,9 +33,7 @@ ODD = [
 def solved(monkeypatch):
     """The models that were really solved."""
     seen, solve = [], workers.solve_point
-    monkeypatch.setattr(
-        workers, "solve_point", lambda model, *rest: seen.append(model) or solve(model, *rest)
-    )
+    monkeypatch.setattr(workers, "solve_point", lambda model, *rest: seen.append(model) or solve(model, *rest))
     return seen
 
 
@@ -60,9 +58,7 @@ def test_format_1_still_opens(tmp_path, solved):
     ):
         assert [row.model for row in old] == ODD
         for before, now in zip(old.rows[:-1], fresh.rows[:-1], strict=True):
-            assert (before.time.log10_mean, before.time.std) == pytest.approx(
-                (now.time.log10_mean, now.time.std)
-            )
+            assert (before.time.log10_mean, before.time.std) == pytest.approx((now.time.log10_mean, now.time.std))
 
 
 def test_newer_or_foreign_files_are_refused_untouched(tmp_path):
@@ -213,10 +209,6 @@ def test_published_table_is_complete_and_its_cheap_rows_recompute():
         (*s, k) for s in systems for k in (1, 10, 100)
     }
     assert not table.failed
-    for row in (
-        row for row in table if row.model.n_b <= 20 or (row.model.n_b, row.model.ratio) == (50, 1000)
-    ):
+    for row in (row for row in table if row.model.n_b <= 20 or (row.model.n_b, row.model.ratio) == (50, 1000)):
         fresh = ve.sorting_time(row.model, std=False)
-        assert fresh.mean == pytest.approx(
-            row.time.mean, rel=fresh.rel_error_bound + row.time.rel_error_bound
-        )
+        assert fresh.mean == pytest.approx(row.time.mean, rel=fresh.rel_error_bound + row.time.rel_error_bound)

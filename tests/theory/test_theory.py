@@ -41,9 +41,7 @@ def test_continuum_against_nested_quadrature(phi0, ratio):
     def pace(phi):
         return 1 / ((1 - phi) * theory.effective_selectivity(phi, ratio))
 
-    direct = quad(lambda phi: pace(phi) * math.exp(quad(lambda u: ratio * u * pace(u), 0, phi)[0]), 0, phi0)[
-        0
-    ]
+    direct = quad(lambda phi: pace(phi) * math.exp(quad(lambda u: ratio * u * pace(u), 0, phi)[0]), 0, phi0)[0]
     assert theory.continuum_time(phi0, ratio) == pytest.approx(direct, rel=1e-7)
     assert theory.drain_time(phi0, ratio) == pytest.approx(quad(pace, 0, phi0)[0], rel=1e-9)
 
@@ -97,17 +95,13 @@ def test_crossover_against_the_integrated_mean_field(budding, phi0, star):
                 )
             ]
 
-        return (
-            solve_ivp(flow, (0, 1500), [1 - phi0, phi0], "LSODA", rtol=1e-9, atol=1e-12).y[:, -1].min() > 1e-4
-        )
+        return solve_ivp(flow, (0, 1500), [1 - phi0, phi0], "LSODA", rtol=1e-9, atol=1e-12).y[:, -1].min() > 1e-4
 
     turn = theory.crossover(phi0, phi_star=star, budding=budding)
     assert stays_mixed(1.03 * turn) and not stays_mixed(0.97 * turn)
 
 
-@pytest.mark.parametrize(
-    ("mass", "ratio"), [(1000, 1e-6), (1000, 0.1), (1000, 10), (5000, 1e4), (10**6, 1e6)]
-)
+@pytest.mark.parametrize(("mass", "ratio"), [(1000, 1e-6), (1000, 0.1), (1000, 10), (5000, 1e4), (10**6, 1e6)])
 def test_bessel_sum_against_the_recurrence_of_eq_10(mass, ratio):
     with ctx.workprec(2000):
         rate, x = arb(ratio), (2 * arb(ratio) * mass).sqrt()
@@ -128,9 +122,7 @@ def test_mean_field_conserves_mass_and_relaxes():
     np.testing.assert_allclose(
         course.counts[-1, :30], theory.mean_field_sizes(size[:30], mass=100, ratio=0.1), rtol=1e-7
     )
-    np.testing.assert_allclose(
-        course.counts @ size**2 - 100, 500 * -np.expm1(-2 * course.times), rtol=1e-6, atol=1e-9
-    )
+    np.testing.assert_allclose(course.counts @ size**2 - 100, 500 * -np.expm1(-2 * course.times), rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -148,9 +140,7 @@ def test_symbolic_time_is_the_exact_time(system):
     expression = theory.symbolic_time(n_a=3, **system)
     star = Fraction(2, 9) if "phi_star" in system else 0
     for ratio in (0, Fraction(7, 3)):
-        exact = ve.sorting_time(
-            ve.SortingModel(n_a=3, ratio=ratio, **system | {"phi_star": star}), exact=True
-        ).exact
+        exact = ve.sorting_time(ve.SortingModel(n_a=3, ratio=ratio, **system | {"phi_star": star}), exact=True).exact
         assert expression.subs({k: sp.Rational(ratio), phi_star: sp.Rational(star)}) == exact
 
 

@@ -23,11 +23,7 @@ def test_a_right_simulator_from_elsewhere_passes():
 @pytest.mark.parametrize("fault", naive.FAULTS)
 def test_planted_fault_is_caught_and_named(fault):
     log = naive.events(6, 8, 3, 3000, seed=1, fault=fault, longest=2.5)
-    report = (
-        validate.times(naive.times(log), MODEL)
-        if fault == "long runs dropped"
-        else validate.events(log, MODEL)
-    )
+    report = validate.times(naive.times(log), MODEL) if fault == "long runs dropped" else validate.events(log, MODEL)
     assert report.verdict == "fail" and says(report, naive.FAULTS[fault])
     with pytest.raises(AssertionError, match="FAIL"):
         report.assert_passed()
@@ -74,13 +70,9 @@ def test_rate_interval_holds_the_true_factor():
     "judge",
     [
         lambda seed: validate.times(simulate.times(MODEL, runs=100, seed=seed), MODEL, alpha=0.1),
-        lambda seed: validate.times(
-            simulate.times(MODEL, runs=400, seed=seed, max_events=40), MODEL, alpha=0.1
-        ),
+        lambda seed: validate.times(simulate.times(MODEL, runs=400, seed=seed, max_events=40), MODEL, alpha=0.1),
         lambda seed: validate.events(simulate.events(MODEL, runs=30, seed=seed), MODEL, alpha=0.1),
-        lambda seed: validate.events(
-            simulate.events(MODEL, runs=300, seed=seed, max_time=0.3), MODEL, alpha=0.1
-        ),
+        lambda seed: validate.events(simulate.events(MODEL, runs=300, seed=seed, max_time=0.3), MODEL, alpha=0.1),
         lambda seed: validate.sizes(
             simulate.sizes(n=15, ratio=1, snapshots=600, interval=0.2, seed=seed), n=15, ratio=1, alpha=0.1
         ),
@@ -105,9 +97,7 @@ def test_too_little_data_is_inconclusive():
 
 
 def test_censored_runs_still_expose_a_fault():
-    right, wrong = (
-        simulate.times(ve.SortingModel(n_a=6, n_b=8, ratio=k), runs=4000, max_time=1.2) for k in (3, 5)
-    )
+    right, wrong = (simulate.times(ve.SortingModel(n_a=6, n_b=8, ratio=k), runs=4000, max_time=1.2) for k in (3, 5))
     validate.times(right.times, MODEL, max_time=1.2).assert_passed()
     validate.times(right.times, MODEL, censored=right.censored).assert_passed()
     assert validate.times(wrong, MODEL).verdict == "fail"
@@ -147,9 +137,7 @@ def test_events_need_no_state_space():
 
 
 def test_events_of_the_other_chain():
-    report = validate.events(
-        simulate.events(ve.SortingModel(n_a=6, n_b=8, ratio=3, chain="reduced"), runs=5), MODEL
-    )
+    report = validate.events(simulate.events(ve.SortingModel(n_a=6, n_b=8, ratio=3, chain="reduced"), runs=5), MODEL)
     assert report.verdict == "fail" and says(report, "--model reduced")
 
 

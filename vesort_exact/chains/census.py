@@ -58,11 +58,7 @@ def way_out(model: SortingModel) -> str:
     """What to use when this chain is too large."""
     if model.chain == "full":
         return "use the reduced model (--model reduced) or simulate"
-    return (
-        "use simulate"
-        if model.budding == "both"
-        else "use the continuum limit (--model continuum) or simulate"
-    )
+    return "use simulate" if model.budding == "both" else "use the continuum limit (--model continuum) or simulate"
 
 
 def stored_bytes(model: SortingModel) -> float:

@@ -19,15 +19,10 @@ _SLOWEST, _FASTEST = 1e-140, 1e140
 
 
 def _checked_rate(rate: Any, state: Any, after: Any) -> Any:
-    if isinstance(rate, numbers.Real) and (rate == 0 or _SLOWEST <= rate <= _FASTEST):
-        return (
-            rate
-            if isinstance(rate, Fraction)
-            else int(rate)
-            if isinstance(rate, numbers.Integral)
-            else float(rate)
-        )
-    if not isinstance(rate, numbers.Real) or rate != rate:
+    real = isinstance(rate, numbers.Real)
+    if real and (rate == 0 or _SLOWEST <= rate <= _FASTEST):
+        return rate if isinstance(rate, Fraction) else int(rate) if isinstance(rate, numbers.Integral) else float(rate)
+    if not real or rate != rate:
         cause = "is not a real number"
     else:
         cause = "is negative" if rate < 0 else f"is outside {_SLOWEST:g} to {_FASTEST:g}"
@@ -39,15 +34,8 @@ def _off_diagonal(matrix: Any) -> Any:
         square = sparse.coo_array(matrix)
     except (TypeError, ValueError) as error:
         raise InputError(f"the generator must be a matrix of numbers: {error}") from None
-    if (
-        square.ndim != 2
-        or square.shape[0] != square.shape[1]
-        or not square.shape[0]
-        or square.dtype.kind not in "fiu"
-    ):
-        raise InputError(
-            f"the generator must be a real square matrix, got {square.dtype} of shape {square.shape}"
-        )
+    if square.ndim != 2 or square.shape[0] != square.shape[1] or not square.shape[0] or square.dtype.kind not in "fiu":
+        raise InputError(f"the generator must be a real square matrix, got {square.dtype} of shape {square.shape}")
     square = sparse.csr_array(square, dtype=float)
     if not np.all(np.isfinite(square.data)):
         raise InputError("the generator holds an entry that is not finite")
@@ -58,9 +46,7 @@ def _off_diagonal(matrix: Any) -> Any:
         _checked_rate(float(entries.data[at]), entries.row[at], entries.col[at])
     out = rates.sum(axis=1)
     for row in np.flatnonzero(np.abs(out + square.diagonal()) > 1e-6 * out)[:1]:
-        raise InputError(
-            f"row {row} of the generator does not sum to zero; entry [i, j] must be the rate from i to j"
-        )
+        raise InputError(f"row {row} of the generator does not sum to zero; entry [i, j] must be the rate from i to j")
     return rates
 
 
@@ -105,9 +91,7 @@ class Chain:
     def _step(self, state: Any, exact: bool) -> Iterator[tuple[Any, Any]]:
         pairs = self._transitions(state)
         if not isinstance(pairs, Iterable):
-            raise InputError(
-                f"transitions must give (next state, rate) pairs; for {quoted(state)} it gave none"
-            )
+            raise InputError(f"transitions must give (next state, rate) pairs; for {quoted(state)} it gave none")
         for count, pair in enumerate(pairs, 1):
             try:
                 after, rate = pair
@@ -127,9 +111,7 @@ def start_of(chain: Chain) -> Any:
     try:
         hash(chain._start)
     except TypeError:
-        raise InputError(
-            f"a state must be hashable, such as a tuple; the start is {quoted(chain._start)}"
-        ) from None
+        raise InputError(f"a state must be hashable, such as a tuple; the start is {quoted(chain._start)}") from None
     return chain._start
 
 
@@ -141,9 +123,7 @@ def search(chain: Chain, stop: Callable[[Any], bool], exact_limit: int | None = 
         limit, instead = 2 * exact_limit, "leave out exact"
     found = explore(start_of(chain), lambda state: chain._step(state, exact), stop, limit, instead)
     if exact_limit is not None and len(found.rows) > exact_limit:
-        raise LimitError(
-            f"{len(found.rows):,} states are past the exact limit of {exact_limit:,}; leave out exact"
-        )
+        raise LimitError(f"{len(found.rows):,} states are past the exact limit of {exact_limit:,}; leave out exact")
     return found
 
 

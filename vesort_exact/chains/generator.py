@@ -61,9 +61,7 @@ def generator(model: SortingModel) -> Generator:
     return Generator(matrix, _Labels(built, absorbing))
 
 
-def pool_generator(
-    *, n: Number, ratio: Number, phi_star: Number = 0, kernel: pool.Kernel = "constant"
-) -> Generator:
+def pool_generator(*, n: Number, ratio: Number, phi_star: Number = 0, kernel: pool.Kernel = "constant") -> Generator:
     """The generator of a pure pool of n ≤ 55 units. A label is a tuple of sizes, largest first.
 
     The parameters are those of :func:`size_distribution`.

@@ -92,17 +92,13 @@ class MatrixFreeCycle:
         """Each rate into an aggregate, in that aggregate's scale and over its rate out without shedding."""
         units, k, shed = model.n_b, float(model.ratio), float(shedding_rate(model.phi_star))
         budding, fusing_back = np.zeros((2, 3 * units + 1))
-        for mass in range(units):
-            rates = mother_rates(
-                Fraction(units - mass), model.n_a, model.ratio, model.phi_star, reduced=False
-            )
-            budding[mass], fusing_back[mass] = map(float, rates)
+        for gone in range(units):
+            rates = mother_rates(Fraction(units - gone), model.n_a, model.ratio, model.phi_star, reduced=False)
+            budding[gone], fusing_back[gone] = map(float, rates)
         level, count = np.indices((units, units))
         mass = level + count
         valid = (mass < units) & ((count > 0) | (level == 0))
-        base = np.where(
-            valid, budding[mass] + fusing_back[mass] * count + k * (count * (count - 1) // 2), 1.0
-        )
+        base = np.where(valid, budding[mass] + fusing_back[mass] * count + k * (count * (count - 1) // 2), 1.0)
 
         # The scale is the occupancy of the chain that only buds and fuses, which is acyclic.
         log_x = np.full((units + 1, units + 1), -np.inf)
@@ -129,9 +125,7 @@ class MatrixFreeCycle:
 
     def _each(self, kernel: Callable[..., None], *arrays: Array, rows: Array) -> Array:
         layout = self.layout
-        in_parallel(
-            lambda slab: kernel(layout.chunks[slab], layout.starts, *arrays, rows[slab]), layout.slabs
-        )
+        in_parallel(lambda slab: kernel(layout.chunks[slab], layout.starts, *arrays, rows[slab]), layout.slabs)
         return rows
 
     def _sums(self, x: Array) -> Array:
@@ -213,9 +207,7 @@ class MatrixFreeCycle:
     def daughters(self, x: Array) -> tuple[Array, float, float]:
         """At sorting: the mean count of each size from 1, the mean largest size, and their rounding error."""
         layout, units = self.layout, self.layout.units
-        tally = self._each(
-            run_kernels.tally_exits, layout.below, x, rows=np.zeros((len(layout.chunks), units + 2))
-        )
+        tally = self._each(run_kernels.tally_exits, layout.below, x, rows=np.zeros((len(layout.chunks), units + 2)))
         scale = self._scale[layout.chunks[:, 0] * units + units - 1 - layout.chunks[:, 0]]
         total = np.ldexp(tally, (scale - scale.max())[:, None]).sum(axis=0)
         rounding = (CHUNK * units // 2 + 2 * len(tally)) * UNIT_ROUNDOFF

@@ -135,6 +135,4 @@ def sizes_of(held: Array) -> tuple[int, ...]:
 
 def largest_sizes(counts: Array) -> Array:
     """The largest part of each partition, and 0 for the empty one."""
-    return np.asarray(
-        np.where(counts.any(axis=1), counts.shape[1] - 1 - np.argmax(counts[:, ::-1] > 0, axis=1), 0)
-    )
+    return np.asarray(np.where(counts.any(axis=1), counts.shape[1] - 1 - np.argmax(counts[:, ::-1] > 0, axis=1), 0))

@@ -96,9 +96,7 @@ class PatchModel:
                 f"the patch model is solved for at most {MAX_EXACT_UNITS} units of {MAX_EXACT_PATCHES} patches; "
                 "use simulate"
             )
-        return Chain(
-            ((self.n_a * self.patches, self.n_b * self.patches),), self._transitions, max_states=max_states
-        )
+        return Chain(((self.n_a * self.patches, self.n_b * self.patches),), self._transitions, max_states=max_states)
 
     def _transitions(self, state: Compartments) -> Iterator[tuple[Compartments, Fraction]]:
         def after(gone: Compartments, new: Compartments) -> Compartments:

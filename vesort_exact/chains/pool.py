@@ -67,11 +67,10 @@ def kernel_table(kernel: Kernel, n: int) -> Array:
     for s in range(1, n):
         for u in range(1, n - s + 1):
             weight: Any = function(s, u)
-            if isinstance(weight, numbers.Real) and weight < 0:
+            real = isinstance(weight, numbers.Real)
+            if real and weight < 0:
                 raise InputError(f"the kernel is negative: w({s}, {u}) = {quoted(weight)}")
-            if not isinstance(weight, numbers.Real) or not (
-                weight == 0 or 1e-30 <= float(min(weight, 1e31)) <= 1e30
-            ):
+            if not real or not (weight == 0 or 1e-30 <= weight <= 1e30):
                 raise InputError(
                     f"the kernel must give 0 or a number from 1e-30 to 1e30: w({s}, {u}) = {quoted(weight)}"
                 )
@@ -98,7 +97,5 @@ def build(pool: PoolModel, kernel: Kernel) -> tuple[graph.SparseChain, Array, Ar
     assert states.counts is not None
     counts, levels = states.counts[order], states.daughters[order]
     groups = levels * (pool.n + 1) + partitions.largest_sizes(counts)
-    chain = graph.SparseChain(
-        rates[order][:, order], np.zeros((order.size, 0)), 16 * UNIT_ROUNDOFF, groups, levels
-    )
+    chain = graph.SparseChain(rates[order][:, order], np.zeros((order.size, 0)), 16 * UNIT_ROUNDOFF, groups, levels)
     return chain, counts, order

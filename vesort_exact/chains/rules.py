@@ -80,9 +80,7 @@ class Rules:
 
     @classmethod
     def of(cls, model: SortingModel) -> Rules:
-        return cls(
-            model.ratio, model.phi_star, type(model.ratio), model.chain == "reduced", model.budding == "both"
-        )
+        return cls(model.ratio, model.phi_star, type(model.ratio), model.chain == "reduced", model.budding == "both")
 
     def _species(self, own: int, other: int, sizes: Sizes) -> Iterator[tuple[int, Sizes, Any]]:
         bud, back = mother_rates(self.number(own), other, self.ratio, self.phi_star, reduced=self.reduced)

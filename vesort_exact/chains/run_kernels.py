@@ -83,9 +83,7 @@ def relax(
                     flow = grown = zero
                     for i in range(u + 1, splits_end):
                         link = _link(up, i)
-                        flow = fma(
-                            splat(link & _MASK), load(x, split_base + _offset(link, run) + c, 0, left), flow
-                        )
+                        flow = fma(splat(link & _MASK), load(x, split_base + _offset(link, run) + c, 0, left), flow)
                     for i in range(splits_end, grows_end):
                         link = _link(up, i)
                         source = load(x, grow_base + _offset(link, run + 1) + c, 0, left)
@@ -111,17 +109,13 @@ def relax(
                     )
                 if run > 2:  # a dimer that sheds leaves the core, just as one that fuses back
                     link = _link(down, sheds_end)
-                    source = load(
-                        x, starts[level + 1, length + 1] + _offset(link, run - 2) + c - 2, 2 - c, left
-                    )
+                    source = load(x, starts[level + 1, length + 1] + _offset(link, run - 2) + c - 2, 2 - c, left)
                     shed = fma(splat(2 * (link & _MASK)), source, shed)
                 flow = fma(load(weights, SHED * units * units + cell + c, 0, left), shed, flow)
                 for part in range(1, left - 1):
                     link, width = _link(down, sheds_end + part - 1), run - 1 - part
                     base = starts[uint64(level + part), uint64(length + 1)]
-                    source = fma(
-                        splat(link & _MASK), load(x, base + _offset(link, width) + c, 0, width - c), zero
-                    )
+                    source = fma(splat(link & _MASK), load(x, base + _offset(link, width) + c, 0, width - c), zero)
                     flow = fma(load(back, (level * units + part) * units + length + c, 0, left), source, flow)
 
                 if mode == INFLOW:
@@ -175,9 +169,7 @@ def back_flows(chunks: Array, down: Array, starts: Array, x: Array) -> Array:
                 source = starts[uint64(level + part), uint64(length + 1)] + _offset(link, width)
                 for c in range(0, width, WIDTH):
                     at = part * (units + WIDTH) + c
-                    total = fma(
-                        splat(link & _MASK), load(x, source + c, 0, width - c), load(group, at, 0, WIDTH)
-                    )
+                    total = fma(splat(link & _MASK), load(x, source + c, 0, width - c), load(group, at, 0, WIDTH))
                     store(group, at, WIDTH, total)
         for part in range(1, run - 1):
             for c in range(run - 1 - part):

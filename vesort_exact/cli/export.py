@@ -31,9 +31,7 @@ def run(args: argparse.Namespace) -> None:
         chain = generator(model) if model else pool_generator(**pool)
         if not model:
             chain = chain._replace(matrix=chain.matrix * float(given["budding_rate"]))
-        files.append(
-            str(write_generator(chain, describe(model) if model else f"pure pool, N = {pool['n']}", args.out))
-        )
+        files.append(str(write_generator(chain, describe(model) if model else f"pure pool, N = {pool['n']}", args.out)))
     else:
         from ..chains.pool import PoolModel
         from ..formats import prism, reactions, sbml

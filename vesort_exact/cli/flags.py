@@ -41,18 +41,14 @@ def _flag(name: str) -> str:
 def add_model_flags(parser: argparse.ArgumentParser, names: tuple[str, ...] = tuple(_HELP)) -> None:
     group = parser.add_argument_group("model")
     for name in names:
-        group.add_argument(
-            _flag(name), help=_HELP[name], metavar="NAME" if name in ("model", "budding") else "X"
-        )
+        group.add_argument(_flag(name), help=_HELP[name], metavar="NAME" if name in ("model", "budding") else "X")
 
 
 def add_patch_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("patches and contamination")
     group.add_argument("--patches", metavar="P", help="patches in a vesicle; selects the patch model")
     group.add_argument("--contamination", metavar="X", help="weight of an A patch in a vesicle (default 0)")
-    group.add_argument(
-        "--purity", metavar="X", help="purity of every compartment that ends sorting (default 1)"
-    )
+    group.add_argument("--purity", metavar="X", help="purity of every compartment that ends sorting (default 1)")
 
 
 def refuse(args: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
@@ -107,9 +103,7 @@ def model_of(args: argparse.Namespace) -> SortingModel:
 
 def system_of(args: argparse.Namespace) -> SortingModel:
     """The model at k = 0, for commands in which k is the unknown."""
-    return _model(
-        {name: value for name, value in _given(args).items() if name != "fusion_rate"} | {"ratio": 0}
-    )
+    return _model({name: value for name, value in _given(args).items() if name != "fusion_rate"} | {"ratio": 0})
 
 
 def rates_of(args: argparse.Namespace) -> dict[str, Any]:
@@ -132,9 +126,7 @@ def patch_model_of(args: argparse.Namespace) -> PatchModel | None:
 
     model = model_of(args)
     if (model.chain, model.budding, model.budding_rate) != ("full", "b", 1):
-        raise InputError(
-            "the patch model tracks every compartment, buds B only and counts time in 1/K; give --ratio"
-        )
+        raise InputError("the patch model tracks every compartment, buds B only and counts time in 1/K; give --ratio")
     extra = {name: getattr(args, name) for name in PATCH_FLAGS if getattr(args, name) is not None}
     return PatchModel(n_a=model.n_a, n_b=model.n_b, ratio=model.ratio, phi_star=model.phi_star, **extra)
 
@@ -142,9 +134,7 @@ def patch_model_of(args: argparse.Namespace) -> PatchModel | None:
 def _range(text: str, name: str) -> list[Fraction]:
     parts = text.split(":")
     if len(parts) > 3:
-        raise InputError(
-            f"a range in {name} is FIRST:LAST, FIRST:LAST:STEP or FIRST:LAST:Nlog, got {quoted(text)}"
-        )
+        raise InputError(f"a range in {name} is FIRST:LAST, FIRST:LAST:STEP or FIRST:LAST:Nlog, got {quoted(text)}")
     first, last, step = rational(parts[0], name), rational(parts[1], name), [*parts, "1"][2].strip()
     if last < first:
         raise InputError(f"the range {quoted(text)} in {name} runs backwards")
@@ -156,17 +146,13 @@ def _range(text: str, name: str) -> list[Fraction]:
         return [first, *(Fraction(f"{value:.6g}") for value in inner), last]
     stride = rational(step, f"the step of {name}", positive=True)
     if (last - first) / stride >= MAX_POINTS:
-        raise LimitError(
-            f"the range {quoted(text)} in {name} has more than the limit of {MAX_POINTS:,} points"
-        )
+        raise LimitError(f"the range {quoted(text)} in {name} has more than the limit of {MAX_POINTS:,} points")
     return [first + i * stride for i in range(int((last - first) / stride) + 1)]
 
 
 def values_of(text: str, name: str) -> list[Any]:
     """A comma-separated list of values and ranges."""
-    return [
-        value for item in text.split(",") for value in (_range(item, name) if ":" in item else [item.strip()])
-    ]
+    return [value for item in text.split(",") for value in (_range(item, name) if ":" in item else [item.strip()])]
 
 
 def grid_of(args: argparse.Namespace) -> list[SortingModel]:

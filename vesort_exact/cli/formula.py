@@ -42,13 +42,11 @@ def _of_a_system(name: str, args: argparse.Namespace, star: Any) -> tuple[Any, d
     model = flags.system_of(args)
     given = {key: value for key, value in parameters(model).items() if key in flags.MOTHER_FLAGS}
     if name == "time":
-        system = {"n_a": model.n_a, "n_b": model.n_b, "chain": model.chain, "budding": model.budding}
+        system: dict[str, Any] = {"n_a": model.n_a, "n_b": model.n_b, "chain": model.chain, "budding": model.budding}
         return symbolic.symbolic_time(**system, phi_star=star), given
     require_chain(model, "this limit")
     if model.budding == "both":
-        raise InputError(
-            "this limit is derived for budding b; formula time gives the whole function for both"
-        )
+        raise InputError("this limit is derived for budding b; formula time gives the whole function for both")
     return named.discrete_limit(name, model.n_a, model.n_b, star, model.chain), given
 
 
@@ -58,9 +56,7 @@ def _general(name: str, args: argparse.Namespace, star: Any) -> tuple[Any, dict[
     from ..theory import continuum, named
 
     if args.budding not in (None, "b"):
-        raise InputError(
-            "this form is for budding b; theory.crossover gives the crossover of both, 4 at phi0 = 1/2"
-        )
+        raise InputError("this form is for budding b; theory.crossover gives the crossover of both, 4 at phi0 = 1/2")
     if name in _TIMES:
         continuum.require_sharp_coat(1 if star is None else float(star))
     values = {} if star is None else {named.phi_star: sympy.Rational(star)}
@@ -82,21 +78,16 @@ def run(args: argparse.Namespace) -> None:
 
     from ..theory import symbolic
 
-    name = args.name or (
-        "sizes" if args.n is not None else "continuum" if args.model == "continuum" else "time"
-    )
+    name = args.name or ("sizes" if args.n is not None else "continuum" if args.model == "continuum" else "time")
     star = None if args.phi_star == "symbol" else rational(args.phi_star or 0, "--phi-star")
     latex = partial(sympy.latex, symbol_names={sympy.Symbol("phi_star"): r"{\phi^*}"})
     args.phi_star, spell = None, latex if args.latex else str
     if name == "sizes":
-        flags.refuse(
-            args, (*flags.MOTHER_FLAGS, *flags.RATE_FLAGS), "to sizes, which takes --n and --phi-star"
-        )
+        flags.refuse(args, (*flags.MOTHER_FLAGS, *flags.RATE_FLAGS), "to sizes, which takes --n and --phi-star")
         if args.n is None:
             raise InputError("give --n, the number of units in the pool")
         law = {
-            " ".join(map(str, sizes)): spell(p)
-            for sizes, p in symbolic.symbolic_sizes(n=args.n, phi_star=star).items()
+            " ".join(map(str, sizes)): spell(p) for sizes, p in symbolic.symbolic_sizes(n=args.n, phi_star=star).items()
         }
         lines = [f"{_TITLES[name]}:", *(f"P({sizes}) = {chance}" for sizes, chance in law.items())]
         show(args, {"n": whole(args.n, "--n"), "phi_star": star}, {"name": name, "law": law}, lines)

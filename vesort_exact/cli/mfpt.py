@@ -21,15 +21,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_patch_flags(parser)
     parser.add_argument("--rtol", default="1e-8", help="relative error to prove for the mean (default 1e-8)")
     parser.add_argument("--exact", action="store_true", help="solve in rationals (up to 1,600 states)")
-    parser.add_argument(
-        "--mean-only", action="store_true", help="skip the standard deviation, a second solve"
-    )
-    parser.add_argument(
-        "--daughters", action="store_true", help="add the daughters' sizes at the moment of sorting"
-    )
-    parser.add_argument(
-        "--method", default="auto", help="auto (default), elimination, multilevel or matrix-free"
-    )
+    parser.add_argument("--mean-only", action="store_true", help="skip the standard deviation, a second solve")
+    parser.add_argument("--daughters", action="store_true", help="add the daughters' sizes at the moment of sorting")
+    parser.add_argument("--method", default="auto", help="auto (default), elimination, multilevel or matrix-free")
 
 
 def _with_error(value: float, log10: float, bound: float) -> str:
@@ -71,9 +65,7 @@ def run(args: argparse.Namespace) -> None:
         args.method = args.method != "auto"
         flags.refuse(args, ("daughters", "method"), "to the patch model")
         passage = passage_time(patches.chain(), patches.is_sorted, **options)
-        title = "Sorting time in 1/K: patch model, " + ", ".join(
-            f"{k} = {v}" for k, v in asdict(patches).items()
-        )
+        title = "Sorting time in 1/K: patch model, " + ", ".join(f"{k} = {v}" for k, v in asdict(patches).items())
         show(args, asdict(patches), asdict(passage), [title, *aligned(time_rows(passage))])
         return
 
@@ -86,6 +78,4 @@ def run(args: argparse.Namespace) -> None:
         announce(f"{chosen.states or 0:,} states", chosen.memory, chosen.seconds)
     time = sorting_time(model, daughters=args.daughters, method=args.method, **options)
     title = f"Sorting time{' in 1/K' * (model.budding_rate == 1)}: {describe(model)}"
-    show(
-        args, parameters(model), asdict(time), [title, *aligned(time_rows(time)), *_ending_lines(model, time)]
-    )
+    show(args, parameters(model), asdict(time), [title, *aligned(time_rows(time)), *_ending_lines(model, time)])

@@ -26,9 +26,7 @@ class _Output(NamedTuple):
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     kinds = ("times", "events", "sizes")
-    parser.add_argument(
-        "kind", nargs="?", choices=kinds, help="what to record (default: times, or sizes with --n)"
-    )
+    parser.add_argument("kind", nargs="?", choices=kinds, help="what to record (default: times, or sizes with --n)")
     flags.add_model_flags(parser)
     flags.add_patch_flags(parser)
     parser.add_argument("--n", help="sizes: units in the pure pool")
@@ -98,9 +96,7 @@ def _sizes(args: argparse.Namespace) -> _Output:
 
     flags.refuse(args, ("max_events", "max_time"), "to sizes")
     given = flags.pool_of(args)
-    interval = (
-        None if args.interval is None else rational(args.interval, "--interval") * given["budding_rate"]
-    )
+    interval = None if args.interval is None else rational(args.interval, "--interval") * given["budding_rate"]
     pool = {name: given[name] for name in ("n", "ratio", "phi_star")}
     taken = simulate.sizes(
         **pool, snapshots=args.runs or 1000, interval=interval, seed=args.seed, progress=progress_line

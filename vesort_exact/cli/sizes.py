@@ -31,9 +31,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         "--kernel", default="constant", help="constant (default), additive, multiplicative or diffusion"
     )
     parser.add_argument("--method", default="auto", help="auto (default), recursion, acyclic or linear")
-    parser.add_argument(
-        "--exact", action="store_true", help="also give the mean counts as fractions (n up to 100)"
-    )
+    parser.add_argument("--exact", action="store_true", help="also give the mean counts as fractions (n up to 100)")
     parser.add_argument(
         "--samples", default="2000", help="exact draws for the largest compartment past n = 50 (default 2000)"
     )
@@ -49,7 +47,8 @@ def _summary(law: SizeDistribution) -> list[str]:
     share = "not asked for" if law.largest_share is None else f"{law.largest_share:.8g}  (exact)"
     if error := law.largest_share_std_error:
         digits = min(8, 1 - math.floor(math.log10(error)))
-        share = f"{law.largest_share:.{digits}f} ± {max(error, 1e-8):g}  (sampled below N/2; standard error, {law.samples:,} draws)"
+        share = f"{law.largest_share:.{digits}f} ± {max(error, 1e-8):g}"
+        share += f"  (sampled below N/2; standard error, {law.samples:,} draws)"
     facts = [
         ["mean number of compartments", f"{law.mean_counts.sum():.8g}"],
         ["mass-weighted mean size", f"{law.mean_counts @ [size * size for size in sizes] / law.n:.8g}"],
@@ -59,12 +58,8 @@ def _summary(law: SizeDistribution) -> list[str]:
     marks = {step * 10**power for power in range(5) for step in (1, 2, 5)} | {law.n}
     rows = [["size", "mean count", *["exact"] * bool(law.exact_counts)]]
     for size in (size for size in sizes if law.n <= 12 or size in marks):
-        count = wide_text(
-            law.mean_counts[size - 1], law.log10_mean_counts[size - 1], digits_for(law.rel_error_bound)
-        )
-        rows.append(
-            [str(size), count, *([fraction_text(law.exact_counts[size - 1])] if law.exact_counts else [])]
-        )
+        count = wide_text(law.mean_counts[size - 1], law.log10_mean_counts[size - 1], digits_for(law.rel_error_bound))
+        rows.append([str(size), count, *([fraction_text(law.exact_counts[size - 1])] if law.exact_counts else [])])
     return [title, *records.aligned(facts), "", *records.aligned(rows)]
 
 

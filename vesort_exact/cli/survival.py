@@ -31,14 +31,11 @@ def run(args: argparse.Namespace) -> None:
     lines = [f"Law of the sorting time: {describe(model)}"]
     if times:
         rows = [
-            [f"{t:.12g}", f"{s:.10f}", f"{f:.9g}"]
-            for t, s, f in zip(law.times, law.survival, law.density, strict=True)
+            [f"{t:.12g}", f"{s:.10f}", f"{f:.9g}"] for t, s, f in zip(law.times, law.survival, law.density, strict=True)
         ]
         lines += [*aligned([["time", "not yet sorted", "density"], *rows]), ""]
     quantiles = zip(law.probabilities, law.quantiles, law.log10_quantiles, strict=True)
-    lines += aligned(
-        [["sorted", "by time"], *([f"{p:g}", wide_text(t, log10, 10)] for p, t, log10 in quantiles)]
-    )
+    lines += aligned([["sorted", "by time"], *([f"{p:g}", wide_text(t, log10, 10)] for p, t, log10 in quantiles)])
     lines.append(
         f"Absolute error at most {law.abs_error_bound:g} in probability and {law.density_error_bound:g} in density."
     )

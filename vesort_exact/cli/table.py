@@ -19,13 +19,9 @@ _ROWS_SHOWN = 40
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_model_flags(parser)
-    parser.add_argument(
-        "--out", metavar="F", help="a .csv, .json, .md or .tex file; without it the table is printed"
-    )
+    parser.add_argument("--out", metavar="F", help="a .csv, .json, .md or .tex file; without it the table is printed")
     parser.add_argument("--rtol", default="1e-8", help="relative error to prove for each mean (default 1e-8)")
-    parser.add_argument(
-        "--std", action="store_true", help="add standard deviations, a second solve for each point"
-    )
+    parser.add_argument("--std", action="store_true", help="add standard deviations, a second solve for each point")
     parser.add_argument("--exact", action="store_true", help="solve in rationals")
     parser.add_argument(
         "--journal", metavar="F", help="where finished points are recorded (default: --out plus .journal)"
@@ -89,7 +85,5 @@ def run(args: argparse.Namespace) -> int:
         if args.out is not None:
             print(f"Wrote {len(result)} rows to {args.out}")
     if result.failed:
-        notice(
-            f"{len(result.failed)} of {len(result)} points failed and are marked in their rows: {result.failed[0].error}"
-        )
+        notice(f"{len(result.failed)} of {len(result)} points failed, as their rows say: {result.failed[0].error}")
     return 3 if result.failed else 0

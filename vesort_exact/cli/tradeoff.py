@@ -30,9 +30,7 @@ def run(args: argparse.Namespace) -> None:
         ["largest k", f"{best.ratio:.9g}  (the budget is missed at {best.ratio_above:.9g})"],
         time_rows(best.time)[0],
     ]
-    rows.append(
-        ["rho", f"{best.rho:.6f}  (steady share of the largest compartment, by Eq. 11's flux balance)"]
-    )
+    rows.append(["rho", f"{best.rho:.6f}  (steady share of the largest compartment, by Eq. 11's flux balance)"])
     if best.time.daughters:
         rows.append(
             [

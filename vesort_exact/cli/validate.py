@@ -15,18 +15,12 @@ _STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("kind", choices=("times", "sizes", "events"), help="what the files hold")
-    parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="text or .npy files, or - for standard input"
-    )
+    parser.add_argument("files", nargs="+", metavar="FILE", help="text or .npy files, or - for standard input")
     flags.add_model_flags(parser)
     parser.add_argument("--n", help="units in a pure pool, in place of the mother's flags")
-    parser.add_argument(
-        "--alpha", default="0.001", help="chance that a right simulator fails (default 0.001)"
-    )
+    parser.add_argument("--alpha", default="0.001", help="chance that a right simulator fails (default 0.001)")
     parser.add_argument("--column", help="times: the name, or the number from 1, of the column to read")
-    parser.add_argument(
-        "--max-time", metavar="T", help="times: the simulator's time limit; such runs are censored"
-    )
+    parser.add_argument("--max-time", metavar="T", help="times: the simulator's time limit; such runs are censored")
     parser.add_argument("--plot", metavar="F", help="draw the data against the exact law (.png, .pdf, .svg)")
 
 
@@ -46,14 +40,10 @@ def run(args: argparse.Namespace) -> int:
         else:
             report = validate.events(args.files, alpha=args.alpha, budding_rate=given["budding_rate"], **pool)
     elif args.kind == "times":
-        report = validate.times(
-            args.files, model, alpha=args.alpha, column=args.column, max_time=args.max_time
-        )
+        report = validate.times(args.files, model, alpha=args.alpha, column=args.column, max_time=args.max_time)
     else:
         report = validate.events(args.files, model, alpha=args.alpha)
-    result = {
-        name: getattr(report, name) for name in ("verdict", "findings", "alpha", "samples", "unseen_bias")
-    }
+    result = {name: getattr(report, name) for name in ("verdict", "findings", "alpha", "samples", "unseen_bias")}
     result["checks"] = [asdict(check) | {"passed": check.passed} for check in report.checks]
     show(args, given, result, [str(report)])
     if args.plot is not None:

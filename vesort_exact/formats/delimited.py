@@ -22,9 +22,7 @@ from .sheet import Sheet, column_name, from_memory
 MAX_ROWS = 10_000_000
 MAX_CELLS = 250_000_000
 _COMMENT = re.compile(r"#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?|NULL!)")  # a spreadsheet's error is bad data
-_STARTS_NUMBER = re.compile(
-    r"[\[(]?[+\-\u2212]?[.,]?\d|[+-]?(nan|inf|infinity|na|n/a|#.*|null|none)$", re.IGNORECASE
-)
+_STARTS_NUMBER = re.compile(r"[\[(]?[+\-\u2212]?[.,]?\d|[+-]?(nan|inf|infinity|na|n/a|#.*|null|none)$", re.IGNORECASE)
 _WORD = re.compile(r"(?<![\w.])[^\W\d_]{2}|_")
 _SEPARATORS_ONLY = ' \t,;|"\u00a0'
 _SPACES = " "
@@ -35,9 +33,7 @@ def _split(line: str, separator: str) -> list[str]:
     if separator == _SPACES:
         return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] if '"' in line else line.split()
     return (
-        next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        if '"' in line
-        else line.split(separator)
+        next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else line.split(separator)
     )
 
 
@@ -59,9 +55,7 @@ def _is_data(line: str, known: Callable[[str], bool]) -> bool:
 
 def _is_title(cells: list[str]) -> bool:
     """'1000 runs at k = 1' starts with a number too."""
-    words = [
-        cell for cell in cells[1:] if _WORD.match(cell) and cell.lower() not in ("true", "false", "yes", "no")
-    ]
+    words = [cell for cell in cells[1:] if _WORD.match(cell) and cell.lower() not in ("true", "false", "yes", "no")]
     return len(words) > 1 and not any(_STARTS_NUMBER.match(word) for word in words)
 
 
@@ -90,15 +84,10 @@ def _header(
 ) -> tuple[int, list[str]] | None:
     """The line and the names: the last line with a name we know, else a last line with the right width."""
     options = [
-        (at, [column_name(cell) for cell in _filled(_split(line, separator))], hidden)
-        for at, line, hidden in preamble
+        (at, [column_name(cell) for cell in _filled(_split(line, separator))], hidden) for at, line, hidden in preamble
     ]
-    for at, names, hidden in sorted(reversed(options), key=lambda option: option[2]):
-        fits = (
-            len(names) == width
-            or "sizes" in names
-            or (not hidden and (separator != _SPACES or len(names) < width))
-        )
+    for at, names, hidden in sorted(options, key=lambda option: (option[2], -option[0])):
+        fits = len(names) == width or "sizes" in names or (not hidden and (separator != _SPACES or len(names) < width))
         if fits and any(map(known, names)):
             return at, names
     for at, names, hidden in options[-1:]:
@@ -107,9 +96,7 @@ def _header(
     return None
 
 
-def _columns(
-    body: list[str], lines: list[int], separator: str, names: list[str] | None, source: str
-) -> list[Any]:
+def _columns(body: list[str], lines: list[int], separator: str, names: list[str] | None, source: str) -> list[Any]:
     if not names or not any(name.startswith("sizes") for name in names):
         try:  # the usual file is all plain numbers, which numpy reads fastest
             array = np.loadtxt(body, delimiter=separator.strip(" ") or None, comments=None, ndmin=2)
@@ -126,9 +113,7 @@ def _columns(
         rows = [row[1:] for row in rows]  # R writes row names without a heading
     for row, line in zip(rows, lines, strict=True):
         if len(row) > width:
-            raise InputError(
-                f"{source}, line {line}: {len(row)} values, but the header names {width} columns"
-            )
+            raise InputError(f"{source}, line {line}: {len(row)} values, but the header names {width} columns")
     if width * len(rows) > MAX_CELLS:
         raise LimitError(f"{source} has more than the limit of {MAX_CELLS:,} cells; pass a part of it")
     columns = list(zip_longest(*rows, fillvalue=""))
@@ -169,16 +154,10 @@ def parse(content: str, source: str, known: Callable[[str], bool]) -> Sheet:
     if late or (repeats and content.count(next(iter(repeats))) > 1):
         kept = [(at, line) for at, line in [*late, *zip(lines, body, strict=True)] if line not in repeats]
         lines, body = [at for at, _ in kept], [line for _, line in kept]
-    notes = [
-        f"{source}: line {at}, {quoted(line)}, was skipped as a title"
-        for at, line in visible
-        if at < header_at
-    ]
+    notes = [f"{source}: line {at}, {quoted(line)}, was skipped as a title" for at, line in visible if at < header_at]
     if names and not any(map(known, names)):
         notes.append(f"{source}: line {header_at} was read as the header")
-    return Sheet(
-        source, names, _columns(body, lines, separator, names, source), np.array(lines), notes=notes[:3]
-    )
+    return Sheet(source, names, _columns(body, lines, separator, names, source), np.array(lines), notes=notes[:3])
 
 
 def read(path: PathLike, known: Callable[[str], bool]) -> Sheet:

@@ -26,21 +26,12 @@ def _text(term: Any, network: Network) -> str:
 
 def _command(reaction: Reaction, network: Network) -> str:
     changes = {
-        name: reaction.produced[name] - reaction.consumed[name]
-        for name in reaction.consumed | reaction.produced
+        name: reaction.produced[name] - reaction.consumed[name] for name in reaction.consumed | reaction.produced
     }
     rate = _text(reaction.rate, network)
     guards = [f"{name.lower()}>0" for name in network.mother]
-    guards += [
-        f"{name.lower()}>={amount}"
-        for name, amount in reaction.consumed.items()
-        if name not in network.mother
-    ]
-    guards += [
-        f"{name.lower()}<={network.species[name][1] - change}"
-        for name, change in changes.items()
-        if change > 0
-    ]
+    guards += [f"{name.lower()}>={amount}" for name, amount in reaction.consumed.items() if name not in network.mother]
+    guards += [f"{name.lower()}<={network.species[name][1] - change}" for name, change in changes.items() if change > 0]
     updates = " & ".join(f"({name.lower()}'={name.lower()}{change:+d})" for name, change in changes.items())
     return f"  [{reaction.name}] {' & '.join(guards)} -> {rate} : {updates};"
 
@@ -55,9 +46,7 @@ def to_prism(network: Network) -> str:
         *(f"const double {name} = {float(value)!r};" for name, value in network.parameters.items()),
     ]
     lines += ["", "module compartments"]
-    lines += [
-        f"  {name.lower()} : [0..{most}] init {start};" for name, (start, most) in network.species.items()
-    ]
+    lines += [f"  {name.lower()} : [0..{most}] init {start};" for name, (start, most) in network.species.items()]
     lines += [*(_command(reaction, network) for reaction in network.reactions), "endmodule", ""]
     if network.mother:
         lines.append(f'label "sorted" = {" | ".join(f"{name.lower()}=0" for name in network.mother)};')

@@ -92,18 +92,14 @@ def _mother(own: str, other: Term, prefix: str, units: int, reduced: bool) -> It
         name = f"{prefix}{s}"
         yield Reaction(f"back_{name}", Counter([name]), Counter({own: s}), _K * back * Term(name))
         if reduced:
-            yield Reaction(
-                f"bud_{name}", Counter([own, name]), Counter([f"{prefix}{s + 1}"]), _K * bud * Term(name)
-            )
+            yield Reaction(f"bud_{name}", Counter([own, name]), Counter([f"{prefix}{s + 1}"]), _K * bud * Term(name))
     if not reduced:
         yield from _pool(prefix, units - 1)
 
 
 def _require_small(units: int) -> None:
     if units > MAX_UNITS:
-        raise LimitError(
-            f"a reaction network is exported for up to {MAX_UNITS} units that bud, not {units:,}"
-        )
+        raise LimitError(f"a reaction network is exported for up to {MAX_UNITS} units that bud, not {units:,}")
 
 
 def sorting_network(model: SortingModel) -> Network:
@@ -111,7 +107,8 @@ def sorting_network(model: SortingModel) -> Network:
     require_chain(model, "an export")
     both = model.budding == "both"
     parameters = {"K": model.budding_rate, "ratio": model.ratio, "phi_star": model.phi_star}
-    species, reactions = {}, []
+    species: dict[str, tuple[int, int]] = {}
+    reactions: list[Reaction] = []
     for own, other, prefix, units in [
         ("B", "A" if both else "N_A", "D", model.n_b),
         ("A", "B", "DA", model.n_a),

@@ -38,9 +38,7 @@ def parameter_fields(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """Parameters as numbers, with ``exact_parameters`` spelling out those that no decimal holds."""
     fractions = {name: value for name, value in parameters.items() if isinstance(value, Fraction)}
     spelled = " ".join(f"{name}={value}" for name, value in fractions.items() if "/" in exact_text(value))
-    decimals = {
-        name: int(v) if v.denominator == 1 and v < 10**15 else float(v) for name, v in fractions.items()
-    }
+    decimals = {name: int(v) if v.denominator == 1 and v < 10**15 else float(v) for name, v in fractions.items()}
     return {**parameters, **decimals, "exact_parameters": spelled or None}
 
 

@@ -124,9 +124,7 @@ def _listed_sizes(sheet: Sheet, column: int) -> Any:
     digit = (characters >= ord("0")) & (characters <= ord("9"))
     firsts = np.flatnonzero(digit[1:] & ~digit[:-1]) + 1
     sizes = np.fromstring(text, np.int64, sep=" ") if firsts.size else np.zeros(0, np.int64)
-    counts = counts_from_sizes(
-        sizes, np.diff(np.searchsorted(firsts, np.flatnonzero(characters == 10)), prepend=0)
-    )
+    counts = counts_from_sizes(sizes, np.diff(np.searchsorted(firsts, np.flatnonzero(characters == 10)), prepend=0))
     counts.data[counts.indices == 0] = 0  # zeros pad the rows of a fixed-width array
     counts.eliminate_zeros()
     return counts
@@ -151,14 +149,10 @@ def _from_count_columns(sheet: Sheet, sizes: dict[int, int]) -> Any:
 
 
 def _counts(sheet: Sheet, species: str) -> Any:
-    found = [
-        (int(m[1]), at) for at, name in enumerate(sheet.names or ()) if (m := _COUNT[species].fullmatch(name))
-    ]
+    found = [(int(m[1]), at) for at, name in enumerate(sheet.names or ()) if (m := _COUNT[species].fullmatch(name))]
     listed = sheet.find(_SIZES[species])
     if len(dict(found)) < len(found) or (found and listed is not None):
-        raise InputError(
-            f"{sheet.source} gives the sizes twice; keep one column sizes, or one each of D1, D2, ..."
-        )
+        raise InputError(f"{sheet.source} gives the sizes twice; keep one column sizes, or one each of D1, D2, ...")
     if listed is not None:
         return _listed_sizes(sheet, listed)
     return _from_count_columns(sheet, dict(found)) if found else None
@@ -178,29 +172,33 @@ def snapshots_of(sheet: Sheet, n: int) -> Any:
         counts = _from_count_columns(sheet, {at + 1: at for at in range(len(sheet.columns))})
         if np.mean(masses(counts) == n) > 0.9:
             return counts
-    raise InputError(
-        f"{sheet.source} has no header, and its rows add up to {n} neither as sizes nor as counts"
-    )
+    raise InputError(f"{sheet.source} has no header, and its rows add up to {n} neither as sizes nor as counts")
+
+
+def _run_labels(sheet: Sheet, column: int) -> Array:
+    """Numbers if most of them are, so that a damaged one is an error and not a new run; or else text."""
+    cells = sheet.columns[column]
+    sample = [str(cell).strip() for cell in cells[:: max(1, len(cells) // 20)]]
+    if 2 * sum(bool(re.fullmatch(r"\d+([.,]0*)?", cell)) for cell in sample) > len(sample):
+        return sheet.numbers(column)
+    labels = np.array([str(cell).strip() for cell in cells])
+    if (labels == "").any():
+        raise sheet.refuse(column, int((labels == "").argmax()), "is empty")
+    return labels
 
 
 def events_of(sheet: Sheet) -> EventLog:
     """Without a run column, a run starts wherever the time falls."""
     time_at, run_at = sheet.find(TIME), sheet.find(RUN)
     counts_b, counts_a = _counts(sheet, "b"), _counts(sheet, "a")
-    n_a, n_b = (
-        None if (at := sheet.find(_MOTHER[s])) is None else sheet.numbers(at, whole=True) for s in "ab"
-    )
+    n_a, n_b = (None if (at := sheet.find(_MOTHER[s])) is None else sheet.numbers(at, whole=True) for s in "ab")
     if time_at is None or (n_b is None and counts_b is None):
         raise InputError(f"{sheet.source} needs a header with run,time,n_b,sizes or with time,B,D1,D2,...")
     time = sheet.numbers(time_at)
     if run_at is None:
         run = np.concatenate([[0], np.cumsum(np.diff(time) < 0)])
     else:
-        labels = sheet.columns[run_at]
-        if not isinstance(labels, np.ndarray) or labels.dtype.kind not in "fiu":
-            labels = np.array([str(label).strip() for label in labels])
-            if (labels == "").any():
-                raise sheet.refuse(run_at, int((labels == "").argmax()), "is empty")
+        labels = _run_labels(sheet, run_at)
         _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
         run = np.argsort(np.argsort(first))[inverse]
     return EventLog(run, time, n_a, n_b, counts_a, counts_b)
@@ -210,7 +208,5 @@ def size_lists(counts: Any) -> Iterator[str]:
     """Each row of a count matrix as space-separated sizes, largest first."""
     sizes, held, indptr = counts.indices.tolist(), counts.data.tolist(), counts.indptr.tolist()
     for row in range(counts.shape[0]):
-        pairs = sorted(
-            zip(sizes[indptr[row] : indptr[row + 1]], held[indptr[row] : indptr[row + 1]], strict=True)
-        )
+        pairs = sorted(zip(sizes[indptr[row] : indptr[row + 1]], held[indptr[row] : indptr[row + 1]], strict=True))
         yield "".join(f"{size} " * count for size, count in reversed(pairs))[:-1]

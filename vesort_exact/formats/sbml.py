@@ -62,9 +62,7 @@ def _reaction(parent: Element, network: Network, reaction: Reaction) -> None:
 def to_sbml(network: Network) -> str:
     root = Element("sbml", xmlns=_SBML, level="3", version="1")
     units = {"substanceUnits": "item", "extentUnits": "item", "timeUnits": "dimensionless"}
-    model = SubElement(
-        root, "model", units, id="vesicular_sorting", name=f"Vagne-Sens model: {network.title}"
-    )
+    model = SubElement(root, "model", units, id="vesicular_sorting", name=f"Vagne-Sens model: {network.title}")
     cell = {"id": "cell", "spatialDimensions": "3", "size": "1", "units": "dimensionless", "constant": "true"}
     SubElement(SubElement(model, "listOfCompartments"), "compartment", cell)
     listed = SubElement(model, "listOfSpecies")
@@ -78,9 +76,7 @@ def to_sbml(network: Network) -> str:
         SubElement(listed, "species", counted, id=name, initialAmount=str(start))
     listed = SubElement(model, "listOfParameters")
     for name, value in network.parameters.items():
-        SubElement(
-            listed, "parameter", id=name, value=repr(float(value)), units="dimensionless", constant="true"
-        )
+        SubElement(listed, "parameter", id=name, value=repr(float(value)), units="dimensionless", constant="true")
     if network.reactions:
         listed = SubElement(model, "listOfReactions")
         for reaction in network.reactions:

@@ -53,9 +53,7 @@ class Sheet:
         """The one column with any of these names."""
         found = [at for at, name in enumerate(self.names or ()) if name in names]
         if len(found) > 1:
-            raise InputError(
-                f"{self.source}: columns {found[0] + 1} and {found[1] + 1} could both be {names[0]}"
-            )
+            raise InputError(f"{self.source}: columns {found[0] + 1} and {found[1] + 1} could both be {names[0]}")
         return found[0] if found else None
 
     def refuse(self, column: int, row: int, cause: str) -> InputError:
@@ -67,9 +65,7 @@ class Sheet:
         text = "\0".join(cells).translate(_RESPELL)
         if "," in text and "." in text:
             rows = [next(i for i, cell in enumerate(cells) if mark in cell) for mark in ",."]
-            raise self.refuse(
-                column, max(rows), "is ambiguous: the column has both commas and points in its numbers"
-            )
+            raise self.refuse(column, max(rows), "is ambiguous: the column has both commas and points in its numbers")
         spelled = text.replace(",", ".").split("\0")
         try:
             return np.array(spelled, dtype=float)
@@ -97,9 +93,7 @@ class Sheet:
         return values.astype(np.int64) if whole else values
 
     def flags(self, column: int) -> Array:
-        values = [
-            _FLAGS.get(re.sub(r"[.,]0*$", "", str(cell).strip().lower())) for cell in self.columns[column]
-        ]
+        values = [_FLAGS.get(re.sub(r"[.,]0*$", "", str(cell).strip().lower())) for cell in self.columns[column]]
         if None in values:
             raise self.refuse(column, values.index(None), "is not 0, 1, true or false")
         return np.array(values, bool)
@@ -125,14 +119,10 @@ def from_memory(data: Any, source: str = "the data") -> Sheet:
                 raise ValueError(f"it has {array.ndim} dimensions and the type {array.dtype}")
             columns = list(array.T) if array.ndim == 2 else [array]
         else:
-            columns = [
-                data[name] if isinstance(data[name], list) else np.asarray(data[name]) for name in names
-            ]
+            columns = [data[name] if isinstance(data[name], list) else np.asarray(data[name]) for name in names]
         lengths = {len(column) for column in columns}
     except (ValueError, TypeError) as error:
         raise InputError(f"{source} is not a table of one or two dimensions: {error}") from None
     if len(lengths) != 1 or 0 in lengths:
         raise InputError(f"{source} has no rows, or columns of different lengths")
-    return Sheet(
-        source, names and [column_name(name) for name in names], columns, np.arange(lengths.pop()) + 1, "row"
-    )
+    return Sheet(source, names and [column_name(name) for name in names], columns, np.arange(lengths.pop()) + 1, "row")

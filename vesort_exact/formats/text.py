@@ -40,9 +40,7 @@ def read_bytes(path: PathLike) -> bytes:
 def decode(data: bytes, name: str) -> str:
     """The text, with every kind of line end as a newline. Only digits matter, so a code page may be guessed."""
     if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"\x89HDF")):
-        raise InputError(
-            f"{quoted(name)} is a workbook, archive or other binary file; save it as CSV or .npy"
-        )
+        raise InputError(f"{quoted(name)} is a workbook, archive or other binary file; save it as CSV or .npy")
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
     head = data[:400]
     if encoding == "utf-8" and head.count(0) > len(head) / 4:
@@ -56,9 +54,5 @@ def decode(data: bytes, name: str) -> str:
     if "\0" in content:
         raise InputError(f"{quoted(name)} is not a text file; save it as CSV or .npy")
     return (
-        content.replace("\ufeff", "")
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-        .rstrip("\x1a")
+        content.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     )

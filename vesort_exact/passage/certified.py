@@ -68,9 +68,7 @@ def _line_blocks(model: SortingModel, progress: Progress) -> Iterator[tuple[Arra
     for top in range(model.n_b, 0, -_BLOCK):
         progress(f"state {model.n_b - top:,} of {model.n_b:,}")
         own = np.arange(top, max(top - _BLOCK, 0), -1, dtype=float)
-        onward, restart = mother_rates(
-            own, float(model.n_a), float(model.ratio), float(model.phi_star), reduced=True
-        )
+        onward, restart = mother_rates(own, float(model.n_a), float(model.ratio), float(model.phi_star), reduced=True)
         if top == model.n_b:
             restart[0] = 0.0  # there is no daughter yet
         yield onward, restart
@@ -83,15 +81,12 @@ def by_recurrence(model: SortingModel, request: Request) -> SortingTime:
         found = line.moments(_line_blocks(model, request.progress), stored.RATE_ERROR["reduced"])
     if found is None or unpack(found.mean)[2] > 0.9 * request.rtol:
         if model.n_b > _MAX_LINE_IN_BALLS:
-            raise renewal.not_reached(
-                request.rtol, unpack(found.mean)[2] if found else 4 * model.n_b * UNIT_ROUNDOFF
-            )
+            raise renewal.not_reached(request.rtol, unpack(found.mean)[2] if found else 4 * model.n_b * UNIT_ROUNDOFF)
         request.progress("recurrence in ball arithmetic")
         with precision(96):
             ratio, phi_star = arb(to_fmpq(model.ratio)), arb(to_fmpq(model.phi_star))
             rates = (
-                mother_rates(arb(own), model.n_a, ratio, phi_star, reduced=True)
-                for own in range(model.n_b, 0, -1)
+                mother_rates(arb(own), model.n_a, ratio, phi_star, reduced=True) for own in range(model.n_b, 0, -1)
             )
             mean, variance = line.mean_and_variance(rates)
             found, method = renewal.Moments(mean, variance.sqrt(), []), "recurrence (ball arithmetic)"
@@ -122,20 +117,14 @@ def by_stored_chain(model: SortingModel, request: Request) -> SortingTime:
         error = 2.01 * time.error + (last.size + 200) * UNIT_ROUNDOFF
         largest = float(chances[last] @ partitions.largest_sizes(held))
         daughters = _daughters(chances[last] @ held[:, 1:], largest, error)
-    return _result(
-        model, found, method=method, states=len(built), iterations=solver.iterations, daughters=daughters
-    )
+    return _result(model, found, method=method, states=len(built), iterations=solver.iterations, daughters=daughters)
 
 
 def _first_guess(model: SortingModel, neighbour: Neighbour) -> Array | None:
     near, x, neighbour.x = neighbour.model, neighbour.x, None
     if near is None or near.n_b != model.n_b:
         return None
-    return (
-        x
-        if 1 / _NEAR <= near.ratio / model.ratio <= _NEAR and 1 / _NEAR <= near.n_a / model.n_a <= _NEAR
-        else None
-    )
+    return x if 1 / _NEAR <= near.ratio / model.ratio <= _NEAR and 1 / _NEAR <= near.n_a / model.n_a <= _NEAR else None
 
 
 def by_matrix_free(model: SortingModel, request: Request, plan: Plan, neighbour: Neighbour) -> SortingTime:
@@ -154,9 +143,7 @@ def by_matrix_free(model: SortingModel, request: Request, plan: Plan, neighbour:
         if guess is None:
             raise
         del solver, guess
-        return by_matrix_free(
-            model, request, plan, neighbour
-        )  # a point must not fail for its neighbour's sake
+        return by_matrix_free(model, request, plan, neighbour)  # a point must not fail for its neighbour's sake
     found = renewal.moments(solver, time, request.rtol, std=request.std)
     daughters = None
     if request.daughters:
@@ -164,6 +151,4 @@ def by_matrix_free(model: SortingModel, request: Request, plan: Plan, neighbour:
         daughters = _daughters(counts, largest, 2.01 * time.error + rounding)
     neighbour.model, neighbour.x = model, time.x
     method = "matrix-free multilevel"
-    return _result(
-        model, found, method=method, states=plan.states, iterations=solver.iterations, daughters=daughters
-    )
+    return _result(model, found, method=method, states=plan.states, iterations=solver.iterations, daughters=daughters)

@@ -40,9 +40,7 @@ def _check_limits(model: SortingModel, on_a_line: bool) -> None:
         raise LimitError(f"{census.in_words(model)} is past the exact limit of {limit:,} states; {_INSTEAD}")
     longest = max(max(value.numerator, value.denominator) for value in (model.ratio, model.phi_star))
     if longest > 10**MAX_DIGITS and census.transient_states(model) > 100:
-        raise LimitError(
-            f"past 100 states, exact ratio and phi_star have at most {MAX_DIGITS} digits; {_INSTEAD}"
-        )
+        raise LimitError(f"past 100 states, exact ratio and phi_star have at most {MAX_DIGITS} digits; {_INSTEAD}")
 
 
 def _daughters(model: SortingModel, ends: list[tuple[State, Fraction]]) -> Daughters:
@@ -51,9 +49,7 @@ def _daughters(model: SortingModel, ends: list[tuple[State, Fraction]]) -> Daugh
         for size in state.daughters_b:
             counts[size - 1] += chance
     largest = sum(chance * state.daughters_b[0] for state, chance in ends) / model.n_b
-    return Daughters(
-        mean_counts=np.array(counts, float), largest_share=float(largest), rel_error_bound=UNIT_ROUNDOFF
-    )
+    return Daughters(mean_counts=np.array(counts, float), largest_share=float(largest), rel_error_bound=UNIT_ROUNDOFF)
 
 
 def solve(model: SortingModel, *, std: bool, daughters: bool) -> SortingTime:
@@ -62,17 +58,12 @@ def solve(model: SortingModel, *, std: bool, daughters: bool) -> SortingTime:
     _check_limits(model, on_a_line)
     if on_a_line:
         ratio, phi_star = to_fmpq(model.ratio), to_fmpq(model.phi_star)
-        rates = (
-            mother_rates(fmpq(own), model.n_a, ratio, phi_star, reduced=True)
-            for own in range(model.n_b, 0, -1)
-        )
+        rates = (mother_rates(fmpq(own), model.n_a, ratio, phi_star, reduced=True) for own in range(model.n_b, 0, -1))
         mean, variance = line.mean_and_variance(rates, variance=std)
         fields = exact_fields(to_fraction(mean), to_fraction(variance) if std else None, model.budding_rate)
         return SortingTime(**fields, states=model.n_b, daughters=singletons(model) if daughters else None)
 
-    found = explore(
-        State(model.n_a, model.n_b), Rules.of(model), is_sorted, 10 * rational.MAX_STATES, _INSTEAD
-    )
+    found = explore(State(model.n_a, model.n_b), Rules.of(model), is_sorted, 10 * rational.MAX_STATES, _INSTEAD)
     mean, variance, chances = rational.passage(found.rows, variance=std)
     ends = [(found.stops[stop], chance) for stop, chance in chances.items()]
     a_left = sum((chance for state, chance in ends if state.n_b == 0), Fraction(0))

@@ -16,7 +16,7 @@ MAX_MATRIX_FREE_UNITS = 100  # past this a rank no longer fits in a link
 _ELIMINATED_UNITS = 16  # 684 states; above this the matrix-free iteration is faster
 # Measured by benchmarks/scaling.py. They serve estimates and refusals only.
 _MATRIX_FREE_BYTES, _LINK_BYTES, _STD_BYTES = 86, 24, 16
-_CORE_SECONDS = {"matrix-free": 4e-6, "stored": 3e-5, "recurrence": 2e-8}
+_CORE_SECONDS = {"matrix-free": 4.5e-6, "stored": 3e-5, "recurrence": 2e-8}
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,7 @@ def _matrix_free(model: SortingModel, states: float, std: bool) -> Plan:
     census.require_room(model, lean if model.n_b <= MAX_MATRIX_FREE_UNITS else float("inf"))
     roomy = lean + states * _LINK_BYTES
     keep = roomy < 5e7 or roomy < 0.9 * available_memory()
-    seconds = (
-        states * _CORE_SECONDS["matrix-free"] * (1 + 0.8 * std) * (1 if keep else 3) / thread_count() ** 0.8
-    )
+    seconds = states * _CORE_SECONDS["matrix-free"] * (1 + 0.8 * std) * (1 if keep else 3) / thread_count() ** 0.8
     return Plan("matrix-free", int(states), roomy if keep else lean, seconds, keep)
 
 

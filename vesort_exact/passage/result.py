@@ -74,9 +74,7 @@ class SortingTime(PassageTime):
     daughters: Daughters | None = None
 
 
-def time_fields(
-    mean: Ball, std: Ball | None, rate: Fraction = Fraction(1), at_least: float = 0.0
-) -> dict[str, Any]:
+def time_fields(mean: Ball, std: Ball | None, rate: Fraction = Fraction(1), at_least: float = 0.0) -> dict[str, Any]:
     """The numeric fields of a result, from balls in units of 1/rate."""
     with precision(96):
         value, log10, error = unpack(mean / to_fmpq(rate))

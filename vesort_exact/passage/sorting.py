@@ -114,13 +114,9 @@ def sorting_time(
     if daughters and (model.chain, model.budding) != ("full", "b"):
         raise InputError("daughter sizes at sorting need the full chain with budding b")
     if daughters and model.n_b > _MOST_DAUGHTER_SIZES and model.ratio == 0:
-        raise LimitError(
-            f"daughter sizes are listed for n_b up to {_MOST_DAUGHTER_SIZES:,}; without fusion all are 1"
-        )
+        raise LimitError(f"daughter sizes are listed for n_b up to {_MOST_DAUGHTER_SIZES:,}; without fusion all are 1")
     if not exact:
-        return solve(
-            model, rtol=rtol, std=std, daughters=daughters, method=method, progress=progress or silent
-        )
+        return solve(model, rtol=rtol, std=std, daughters=daughters, method=method, progress=progress or silent)
     if model.chain == "continuum":
         raise InputError("the continuum limit is not rational; leave out --exact")
     if method != "auto":

@@ -70,16 +70,12 @@ def trade_off(
         return at(10**log10_ratio).log10_mean - limit
 
     if (fastest := at(0.0)).log10_mean + fastest.rel_error_bound >= limit:
-        raise InputError(
-            f"no ratio above 0 meets the budget: sorting takes {fastest.mean:.6g} even without fusion"
-        )
+        raise InputError(f"no ratio above 0 meets the budget: sorting takes {fastest.mean:.6g} even without fusion")
     rising = excess(0.0) < 0
     near, far = 0.0, 1.0 if rising else -1.0
     while (excess(far) < 0) == rising:
         if abs(far) >= MAX_DECADES - 1:
-            raise InputError(
-                f"every ratio up to 1e{MAX_DECADES - 1} meets the budget, so there is no largest one"
-            )
+            raise InputError(f"every ratio up to 1e{MAX_DECADES - 1} meets the budget, so there is no largest one")
         near, far = far, max(1 - MAX_DECADES, min(2 * far, MAX_DECADES - 1))
     root = 10 ** brentq(excess, near, far, xtol=1e-9)
     for width in (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2):
@@ -92,6 +88,4 @@ def trade_off(
                 rho=float(macro_share(low, phi_star=float(base.phi_star))),
                 time=within,
             )
-    raise AccuracyError(
-        "the time changes too little with k near this budget to locate the largest k; raise the budget"
-    )
+    raise AccuracyError("the time changes too little with k near this budget to locate the largest k; raise the budget")

@@ -76,18 +76,14 @@ def trace(ax: Axes, model: SortingModel | None = None, *, seed: int = 0) -> Seri
             clip_on=False,
             label="sorted",
         )
-    ax.set(
-        xlabel="time, $Kt$" if model.budding_rate == 1 else "time", ylabel=r"share of B in the mother, $\phi$"
-    )
+    ax.set(xlabel="time, $Kt$" if model.budding_rate == 1 else "time", ylabel=r"share of B in the mother, $\phi$")
     ax.set(xlim=(0, None), ylim=(0, 1.25 * phi.max()))
     ax.set_title(rf"$N_A = {model.n_a}$, $N_{{B0}} = {model.n_b}$, $k = {float(model.ratio):g}$")
     ax.legend(loc="upper right", ncols=2)
     return drawn
 
 
-def sorting_times(
-    ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: Sequence[int] = (20, 100)
-) -> Series:
+def sorting_times(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: Sequence[int] = (20, 100)) -> Series:
     """Kτ against k, as in Fig. 2: the full chain as points, the reduced chain and the continuum as curves."""
     ratios = np.geomspace(0.1, 2000, 130)
     drawn: Series = {}
@@ -128,9 +124,7 @@ def sorting_times(
             )
             full = [_mean(size, share, ratio, "full") for ratio in _POINTS]
             look = {"color": colour, "marker": marker, "ls": "", "mfc": "white", "ms": 5.5, "zorder": 4}
-            draw(
-                ax, drawn, f"full chain, {name}, N0={size}", [float(ratio) for ratio in _POINTS], full, **look
-            )
+            draw(ax, drawn, f"full chain, {name}, N0={size}", [float(ratio) for ratio in _POINTS], full, **look)
         draw(
             ax,
             drawn,
@@ -192,9 +186,7 @@ def size_dependence(ax: Axes, *, phi0: float = 0.5, ratio: float = 50) -> Series
         lw=1.5,
         label="continuum",
     )
-    ax.set(
-        xscale="log", yscale="log", xlabel="$N_0$", title=rf"$K\tau$ at $\phi_0 = {phi0}$, $k = {ratio:g}$"
-    )
+    ax.set(xscale="log", yscale="log", xlabel="$N_0$", title=rf"$K\tau$ at $\phi_0 = {phi0}$, $k = {ratio:g}$")
     ax.legend(loc="lower right", fontsize=7.5, handlelength=1.8, borderaxespad=0.1)
     return drawn
 
@@ -216,8 +208,7 @@ def reduced_error(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: int 
             label=rf"$\phi_0 = {share}$",
         )
         reduced, full = (
-            theory.high_fusion_constant(*split_mother(n0, share), chain=c, log10=True)
-            for c in ("reduced", "full")
+            theory.high_fusion_constant(*split_mother(n0, share), chain=c, log10=True) for c in ("reduced", "full")
         )
         draw(
             ax,

@@ -68,9 +68,7 @@ _FIGURES: dict[str, tuple[tuple[float, float], Callable[[Figure], Series]]] = {
 }
 
 
-def figures(
-    out: PathLike, *, only: Iterable[str] | None = None, progress: Progress | None = None
-) -> list[Path]:
+def figures(out: PathLike, *, only: Iterable[str] | None = None, progress: Progress | None = None) -> list[Path]:
     """Write each figure into a folder as PNG, PDF and CSV (series, x, y), and return the paths.
 
     ``only`` picks among fig1, fig2, fig3a, fig3b, reduced-error and kernels.
@@ -95,9 +93,7 @@ def figures(
             for series, (xs, ys) in drawn.items():
                 # Six digits are what the solves prove; a count that underflowed is left out, not written as 0.
                 kept = [
-                    (x, y)
-                    for x, y in zip(xs, ys, strict=True)
-                    if math.isfinite(y) and (y > 1e-300 or name == "fig1")
+                    (x, y) for x, y in zip(xs, ys, strict=True) if math.isfinite(y) and (y > 1e-300 or name == "fig1")
                 ]
                 writer.writerows([series, f"{x:.10g}", f"{y:.6g}"] for x, y in kept)
         written += [png, pdf, data]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _FLOOR = 1e-6
 
 def _largest(ax: Axes, drawn: Series, law: SizeDistribution) -> None:
     size, split = np.arange(1, law.n + 1), law.largest_exact_from - 1
-    look = {"color": VERMILION, "lw": 0}
+    look: dict[str, Any] = {"color": VERMILION, "lw": 0}
     drawn["largest, exact"] = size[split:], law.largest[split:]
     ax.stairs(
         law.largest[split:],
@@ -71,9 +71,7 @@ def sizes(ax: Axes, distribution: SizeDistribution) -> Series:
                 label="its cut-off size",
             )
     _largest(ax, drawn, law)
-    title = f"$N = {law.n}$, $k = {float(law.ratio):g}$" + f", {law.kernel} kernel" * (
-        law.kernel != "constant"
-    )
+    title = f"$N = {law.n}$, $k = {float(law.ratio):g}$" + f", {law.kernel} kernel" * (law.kernel != "constant")
     if law.largest_share is not None:
         error = law.largest_share_std_error or 0
         title += (

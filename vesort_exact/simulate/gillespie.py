@@ -161,9 +161,7 @@ def advance(
 class Machine:
     """The arrays of one stream of runs."""
 
-    def __init__(
-        self, seed: list[int], rules: tuple[float, float, bool, bool, bool], n_a: int, n_b: int
-    ) -> None:
+    def __init__(self, seed: list[int], rules: tuple[float, float, bool, bool, bool], n_a: int, n_b: int) -> None:
         self.rng, self.rules = np.random.default_rng(seed), rules
         _, _, reduced, both, pure = rules
         slots = 1 << (1 if reduced else max(n_b, both * n_a) // 2).bit_length()
@@ -176,9 +174,7 @@ class Machine:
 
     def advance(self, limits: tuple[int, float, int], results: Array, log: Array) -> tuple[int, bool]:
         """The events made, and whether every run is over."""
-        made = advance(
-            self.rng, self.rules, limits, self.state, self.sizes, self.tree, self.clock, results, log
-        )
+        made = advance(self.rng, self.rules, limits, self.state, self.sizes, self.tree, self.clock, results, log)
         if over := bool(self.state[2, RUN] == len(results)):
             self.state[2, RUN] = 0
         return made, over
@@ -202,9 +198,7 @@ def replay(log: Array, species: int, units: int, indptr: Array, sizes: Array, co
             held = 0
         elif log[row, 2] == species:
             kind, size, other = log[row, 3], int(log[row, 4]), int(log[row, 5])
-            made = (
-                size + 1 if kind == BUD else size - 1 if kind == SHED else size + other if kind == FUSE else 0
-            )
+            made = size + 1 if kind == BUD else size - 1 if kind == SHED else size + other if kind == FUSE else 0
             for changed, change in ((size, -1), (1, 1) if kind == SHED else (other, -1), (made, 1)):
                 if changed:
                     at = 0

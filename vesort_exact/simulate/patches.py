@@ -35,9 +35,7 @@ def _advance(
         for i in range(count):
             a, b = held[i, 0], held[i, 1]
             mixed |= max(a, b) * all_parts < pure_parts * (a + b)
-            budding[i] = (
-                (a + b) / patches * selectivity(b / (a + b), phi_star) if b and a + b > patches else 0.0
-            )
+            budding[i] = (a + b) / patches * selectivity(b / (a + b), phi_star) if b and a + b > patches else 0.0
             total += budding[i]
         allowance -= count
         proposals = ratio * (count * (count - 1) // 2)

@@ -125,9 +125,7 @@ def events(
         made, over = machine.advance((*limits[:2], len(block)), results, block)
         blocks.append(block[:made])
         if len(blocks) * len(block) > MAX_LOGGED_EVENTS:
-            raise LimitError(
-                f"the log is past the limit of {MAX_LOGGED_EVENTS:,} events; lower runs or max_events"
-            )
+            raise LimitError(f"the log is past the limit of {MAX_LOGGED_EVENTS:,} events; lower runs or max_events")
     log = np.concatenate(blocks)
     lengths = results[:, 1].astype(np.int64)
     starts = np.cumsum(lengths) - lengths
@@ -157,17 +155,13 @@ def sizes(
     snapshots, seed, shedding = whole(snapshots, "snapshots", least=1), _seed(seed), float(pool.shedding)
     require_memory(snapshots * pool.snapshot_bytes, f"{snapshots:,} snapshots", "ask for fewer")
     gap = (
-        math.log(1e2 * pool.n) / shedding
-        if interval is None
-        else float(rational(interval, "interval", positive=True))
+        math.log(1e2 * pool.n) / shedding if interval is None else float(rational(interval, "interval", positive=True))
     )
     # Snapshots at a chosen interval must be one path; independent ones can come from several.
     batch, stop = snapshots if interval is not None else max(50, snapshots // 16), threading.Event()
 
     def work(first: int) -> list[Array]:
-        machine = Machine(
-            [seed, first], (float(pool.ratio), float(pool.phi_star), False, False, True), 0, pool.n
-        )
+        machine = Machine([seed, first], (float(pool.ratio), float(pool.phi_star), False, False, True), 0, pool.n)
         taken, result = [], np.empty((1, 4))
         for index in range(min(batch, snapshots - first)):
             limits = 2**62, gap if index else math.log(1e9 * pool.n) / shedding, _SLICE

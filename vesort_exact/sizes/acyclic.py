@@ -18,9 +18,7 @@ MAX_UNITS = 70
 
 
 @kernel
-def _stage(
-    table: Array, counts: Array, units: int, ratio: float, law: Array, powers: Array, arrived: Array
-) -> None:
+def _stage(table: Array, counts: Array, units: int, ratio: float, law: Array, powers: Array, arrived: Array) -> None:
     """Turn the law on entering a stage into the law on leaving it, and rank each state with one more singleton.
 
     A merger raises the rank, so ascending rank is a topological order.
@@ -56,12 +54,8 @@ def _stage(
 def law_on_partitions(n: int, ratio: float, progress: Progress) -> tuple[Law, Array]:
     """The law by rank, and the counts of each partition."""
     if n > MAX_UNITS:
-        raise LimitError(
-            f"the law on partitions is limited to n = {MAX_UNITS}, got {n:,}; use the recursion method"
-        )
-    require_memory(
-        (2 * n + 100) * census.partition_count(n), f"the partitions of {n}", "use the recursion method"
-    )
+        raise LimitError(f"the law on partitions is limited to n = {MAX_UNITS}, got {n:,}; use the recursion method")
+    require_memory((2 * n + 100) * census.partition_count(n), f"the partitions of {n}", "use the recursion method")
     table = rank_table(n)
     law, powers, arrived = np.ones(1), np.zeros(1, np.int64), np.zeros(1, np.int64)
     for units in range(1, n + 1):

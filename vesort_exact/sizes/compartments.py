@@ -36,8 +36,6 @@ def law(n: int, ratio: float) -> tuple[NDArray[Any], NDArray[Any], float]:
         own = np.where(merged > 0, np.append(exponents[lo:hi], 0), _ZERO).astype(np.int32)
         below = np.where(arrived > 0, exponents[lo - 1 : hi], _ZERO).astype(np.int32)
         top = np.maximum(own, below)
-        mantissas[lo : hi + 1], shifts = np.frexp(
-            np.ldexp(merged, own - top) + np.ldexp(arrived, below - top)
-        )
+        mantissas[lo : hi + 1], shifts = np.frexp(np.ldexp(merged, own - top) + np.ldexp(arrived, below - top))
         exponents[lo : hi + 1] = top + shifts
     return ended, ended_exponents, 2 * n * 7 * UNIT_ROUNDOFF

@@ -29,14 +29,13 @@ _MOST_WORK = 2e13  # N² × bits
 _PROVED_BITS = 56
 
 
-def together(
-    n: int, arrival: Any, merging: Any, one: Any, divide: Callable[[Any, Any], Any]
-) -> Iterator[Any]:
+def together(n: int, arrival: Any, merging: Any, one: Any, divide: Callable[[Any, Any], Any]) -> Iterator[Any]:
     """q_1 … q_n for k = merging/arrival, in the arithmetic of ``one``."""
     pair_rates = [merging * (blocks * (blocks - 1) // 2) for blocks in range(n + 1)]
     law = [one]  # from the most blocks down to one
     for units in range(1, n + 1):
-        leaving, carry, left = arrival * units, 0, []
+        leaving, carry = arrival * units, 0
+        left: list[Any] = []
         for entering, pairs in zip(law, pair_rates[len(law) : 0 : -1], strict=True):
             total = entering + carry
             gone = divide(total * leaving, leaving + pairs)
@@ -64,7 +63,7 @@ def exact(n: int, ratio: Fraction) -> list[Fraction]:
     """E[N_1] … E[N_n] as fractions."""
     if n > MAX_EXACT_UNITS or n**2 * (ratio.numerator + ratio.denominator).bit_length() > 700_000:
         raise LimitError(
-            f"exact counts are limited to n = {MAX_EXACT_UNITS}, and less for a ratio of over 20 digits; leave out --exact"
+            f"exact counts are limited to n = {MAX_EXACT_UNITS}, and less for a long ratio; leave out --exact"
         )
     chances = list(together(n, ratio.denominator, ratio.numerator, fmpq(1), truediv))
     return [to_fraction(count) for count in _shifted(n, chances, fmpq_poly)]
@@ -76,17 +75,13 @@ def first_precision(n: int, ratio: Fraction) -> int:
     The rarest size is all in one block at small k, and two equal blocks at large k.
     """
     if n > MAX_UNITS:
-        raise LimitError(
-            f"exact mean counts are limited to n = {MAX_UNITS:,}, got {n:,}; sample_sizes works at any n"
-        )
+        raise LimitError(f"exact mean counts are limited to n = {MAX_UNITS:,}, got {n:,}; sample_sizes works at any n")
     k = float(ratio)
     two_blocks = sum(math.log2(1 + k / j) for j in range(1, n // 2 + 1))
     one_block = sum(math.log2(1 + 2 * n / (k * j * (j + 1))) for j in range(1, n))
     bits = int(1.6 * n + max(one_block, two_blocks) + 2 * math.log2(n)) + _PROVED_BITS + 32
     if n * n * bits > _MOST_WORK:
-        raise LimitError(
-            f"n = {n:,} at this ratio needs {bits:,}-bit numbers, which is past the limit; lower n"
-        )
+        raise LimitError(f"n = {n:,} at this ratio needs {bits:,}-bit numbers, which is past the limit; lower n")
     return bits
 
 
@@ -103,7 +98,6 @@ def proved(n: int, ratio: Fraction, bits: int, progress: Progress) -> list[Ball]
             with precision(96):
                 unit = arb(2) ** -bits
                 return [
-                    (arb(middle) + radius * arb(0, 1)) * unit
-                    for middle, radius in zip(middles, radii, strict=True)
+                    (arb(middle) + radius * arb(0, 1)) * unit for middle, radius in zip(middles, radii, strict=True)
                 ]
         bits += bits // 2

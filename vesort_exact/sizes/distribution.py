@@ -50,9 +50,7 @@ def _largest(pool: PoolModel, fields: dict[str, Any], samples: int, seed: int) -
     }
 
 
-def _by_recursion(
-    pool: PoolModel, exact: bool, samples: int, seed: int, progress: Progress
-) -> dict[str, Any]:
+def _by_recursion(pool: PoolModel, exact: bool, samples: int, seed: int, progress: Progress) -> dict[str, Any]:
     n, k = pool.n, pool.effective_ratio
     fields: dict[str, Any] = {"method": "recursion in " + ("exact rationals" if exact else "ball arithmetic")}
     bits = counts.first_precision(n, k or k + 1)
@@ -62,9 +60,7 @@ def _by_recursion(
             balls = [arb(to_fmpq(count)) for count in fields["exact_counts"]]
     else:
         balls = counts.proved(n, k, bits, progress) if k else [arb(n), *[arb(0)] * (n - 1)]
-    fields["mean_counts"], fields["log10_mean_counts"], _ = np.array(
-        [unpack(count) for count in balls]
-    ).T.copy()
+    fields["mean_counts"], fields["log10_mean_counts"], _ = np.array([unpack(count) for count in balls]).T.copy()
     fields["rel_error_bound"] = round_up(3 * UNIT_ROUNDOFF)
     mantissas, exponents, error = compartments.law(n, float(k))
     fields["compartments"], fields["log10_compartments"] = doubles(mantissas, exponents)

@@ -45,9 +45,7 @@ def _statistics(n: int, law: Law, counts: Array, fractions: list[Fraction] | Non
     fields["rel_error_bound"] = fields["compartments_error_bound"] = round_up(law.error + 8 * UNIT_ROUNDOFF)
     chances, log10 = doubles(law.mantissas, law.exponents)
     held = counts[:, 1 : n + 1]
-    fields["partitions"] = PartitionLaw(
-        counts=held, probabilities=chances, log10_probabilities=log10, exact=fractions
-    )
+    fields["partitions"] = PartitionLaw(counts=held, probabilities=chances, log10_probabilities=log10, exact=fractions)
     if fractions is not None:
         fields["exact_counts"] = [sum(map(Fraction.__mul__, fractions, column.tolist())) for column in held.T]
     return fields
@@ -55,9 +53,7 @@ def _statistics(n: int, law: Law, counts: Array, fractions: list[Fraction] | Non
 
 def _in_rationals(n: int, solve: Callable[[list[Sizes]], list[Fraction]], method: str) -> dict[str, Any]:
     if n > MAX_EXACT_UNITS:
-        raise LimitError(
-            f"the exact law on partitions is limited to n = {MAX_EXACT_UNITS}, got {n}; leave out --exact"
-        )
+        raise LimitError(f"the exact law on partitions is limited to n = {MAX_EXACT_UNITS}, got {n}; leave out --exact")
     counts = partitions.enumerate_counts(partitions.rank_table(n), n)
     fractions = solve([partitions.sizes_of(held) for held in counts])
     exponents = [chance.numerator.bit_length() - chance.denominator.bit_length() for chance in fractions]
@@ -77,23 +73,16 @@ def by_acyclic_pass(pool: pools.PoolModel, exact: bool, progress: Progress) -> d
     return _statistics(pool.n, *acyclic.law_on_partitions(pool.n, float(pool.effective_ratio), progress))
 
 
-def by_linear_solve(
-    pool: pools.PoolModel, kernel: pools.Kernel, exact: bool, progress: Progress
-) -> dict[str, Any]:
+def by_linear_solve(pool: pools.PoolModel, kernel: pools.Kernel, exact: bool, progress: Progress) -> dict[str, Any]:
     def solve(states: list[Sizes]) -> list[Fraction]:
         pools.kernel_table(kernel, pool.n)
         function, index = pools.kernel_function(kernel), {sizes: at for at, sizes in enumerate(states)}
-        events = [
-            pool_events(s, pool.ratio, pool.shedding, lambda s, u: Fraction(str(function(s, u))))
-            for s in states
-        ]
+        events = [pool_events(s, pool.ratio, pool.shedding, lambda s, u: Fraction(str(function(s, u)))) for s in states]
         return rational.stationary([{index[after]: rate for after, rate in row} for row in events])
 
     if exact:
         if kernel == "diffusion":
-            raise InputError(
-                "the diffusion kernel is irrational, so its law has no exact form; leave out --exact"
-            )
+            raise InputError("the diffusion kernel is irrational, so its law has no exact form; leave out --exact")
         return _in_rationals(pool.n, solve, "linear solve")
     chain, counts, ranks = pools.build(pool, kernel)
     law = stationary.solve(chain, lambda at: str(partitions.sizes_of(counts[at])), _RTOL, progress=progress)

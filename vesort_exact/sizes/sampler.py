@@ -27,9 +27,7 @@ def _draw(rng: np.random.Generator, n: int, ratio: float, blocks: Array) -> int:
     return count
 
 
-def sample_sizes(
-    *, n: Number, ratio: Number, samples: int = 1, phi_star: Number = 0, seed: int = 0
-) -> list[Array]:
+def sample_sizes(*, n: Number, ratio: Number, samples: int = 1, phi_star: Number = 0, seed: int = 0) -> list[Array]:
     """Independent exact snapshots of a pure pool with the constant kernel: each an array of sizes, largest first.
 
     There is no burn-in, and the same seed gives the same samples on any number of threads.
@@ -41,8 +39,6 @@ def sample_sizes(
 
     def draw(first: int) -> list[Array]:
         rng, scratch = np.random.default_rng([seed, first]), np.empty(pool.n, np.int64)
-        return [
-            -np.sort(-scratch[: _draw(rng, pool.n, k, scratch)]) for _ in range(min(batch, samples - first))
-        ]
+        return [-np.sort(-scratch[: _draw(rng, pool.n, k, scratch)]) for _ in range(min(batch, samples - first))]
 
     return [sample for drawn in in_parallel(draw, range(0, samples, batch)) for sample in drawn]

@@ -15,9 +15,7 @@ _TASK = 1 << 17
 
 
 @reordering_kernel
-def _record(
-    x: Array, before: Array, steps: Array, moves: Array, slot: int, used: int, lo: int, hi: int
-) -> Array:
+def _record(x: Array, before: Array, steps: Array, moves: Array, slot: int, used: int, lo: int, hi: int) -> Array:
     """Store log(x/before); return its products with the stored steps and, last, its largest size."""
     out = np.zeros(used + 1)
     for start in range(lo, hi, _BLOCK):
@@ -108,6 +106,4 @@ class Mixer:
             scaled = np.linalg.lstsq(normal / np.outer(norms, norms), gram[:, -1] / norms, rcond=1e-10)[0]
             weights[order[1:]] = np.clip(scaled / norms, -1e6, 1e6)
         free = self._count % SLOTS
-        in_parallel(
-            lambda task: _extrapolate(self._x, self._before, self._moves, weights, free, *task), self._tasks
-        )
+        in_parallel(lambda task: _extrapolate(self._x, self._before, self._moves, weights, free, *task), self._tasks)

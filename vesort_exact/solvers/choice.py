@@ -37,14 +37,10 @@ def _with_default_groups(chain: SparseChain) -> SparseChain:
     if chain.groups is not None:
         return chain
     depth = csgraph.dijkstra(chain.rates, indices=0, unweighted=True)
-    return replace(
-        chain, groups=np.ceil(depth * min(1.0, _MOST_GROUPS / max(depth.max(), 1))).astype(np.int64)
-    )
+    return replace(chain, groups=np.ceil(depth * min(1.0, _MOST_GROUPS / max(depth.max(), 1))).astype(np.int64))
 
 
-def solver_for(
-    chain: SparseChain, method: str = "auto", progress: Progress = silent
-) -> tuple[StoredSolver, str]:
+def solver_for(chain: SparseChain, method: str = "auto", progress: Progress = silent) -> tuple[StoredSolver, str]:
     """The solver (``auto``, ``elimination`` or ``multilevel``), and its name for the user."""
     impatient = method == "auto" and chain.groups is not None
     if method != "multilevel" and chain.size <= (3_000 if impatient else _MOST_STATES):

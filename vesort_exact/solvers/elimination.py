@@ -23,9 +23,7 @@ BYTES_PER_ENTRY = 32
 
 
 @kernel
-def _factor(
-    indptr: Array, indices: Array, rates: Array, leak: Array, room: int
-) -> tuple[Array, Array, Array, Array]:
+def _factor(indptr: Array, indices: Array, rates: Array, leak: Array, room: int) -> tuple[Array, Array, Array, Array]:
     """Row by row: the rates to earlier states, the pivot, the jump chances to later states and out (column n)."""
     n = leak.size
     bounds = np.zeros((n, 3), np.int64)  # a row's start, its pivot, its end
@@ -58,11 +56,9 @@ def _factor(
                     else:
                         for p in range(bounds[k, 1] + 1, bounds[k, 2]):
                             q = uint64(p)
-                            j = uint64(columns[q])
-                            row[j], row_power[j] = add(
-                                row[j], row_power[j], value * values[q], power + powers[q]
-                            )
-                            touched[j >> uint64(6)] = 1
+                            to = uint64(columns[q])
+                            row[to], row_power[to] = add(row[to], row_power[to], value * values[q], power + powers[q])
+                            touched[to >> uint64(6)] = 1
                 row[k], row_power[k] = 0.0, EMPTY
             touched[block] = 0
         pivot, bounds[i, 2] = bounds[i, 1], used
@@ -76,9 +72,7 @@ def _factor(
 
 
 @kernel
-def _substitute(
-    bounds: Array, columns: Array, values: Array, powers: Array, x: Array, x_power: Array
-) -> None:
+def _substitute(bounds: Array, columns: Array, values: Array, powers: Array, x: Array, x_power: Array) -> None:
     """Turn the flow put into each state into the time spent there. Entry n of x is scratch."""
     for i in range(len(bounds)):
         x[i], x_power[i] = normal(x[i], x_power[i])
@@ -137,9 +131,7 @@ class Elimination:
     def _scaled(self, rhs: Array) -> Array:
         cycle = self.cycle
         mantissas, exponents = self._occupancy(rhs * cycle.out[: rhs.size], cycle.exponents[: rhs.size])
-        return np.asarray(
-            np.ldexp(mantissas, (exponents - cycle.exponents).clip(-1100, 1000).astype(np.int32))
-        )
+        return np.asarray(np.ldexp(mantissas, (exponents - cycle.exponents).clip(-1100, 1000).astype(np.int32)))
 
     def solve(self, rhs: Array, tolerance: float, guess: Array | None = None) -> tuple[Array, float]:
         """x and its proved error: the count of roundings, or a certificate where that is needed and sharper."""

@@ -51,7 +51,7 @@ def closed_classes(rates: Any) -> tuple[Array, Array]:
 def likeliest_path_weights(rates: Any, out: Array) -> Array:
     """log2 of the chance of the likeliest path from state 0 to each state."""
     cost = np.log2(np.repeat(out, np.diff(rates.indptr))) - np.log2(rates.data) + 1e-9
-    return np.asarray(-csgraph.dijkstra(sparse.csr_array((cost, rates.indices, rates.indptr)), indices=0))
+    return np.asarray(-csgraph.dijkstra(sparse.csr_array((cost, rates.indices, rates.indptr), rates.shape), indices=0))
 
 
 def with_diagonal(rates: Any, exits: Array) -> Any:

@@ -45,9 +45,7 @@ def fill_reducing_order(pattern: Any) -> tuple[Array, str]:
 
 
 @kernel
-def _fill(
-    indptr: Array, indices: Array, order: Array, position: Array, work_limit: float
-) -> tuple[int, float]:
+def _fill(indptr: Array, indices: Array, order: Array, position: Array, work_limit: float) -> tuple[int, float]:
     scratch = np.zeros((3, order.size), np.int64)
     parent, seen, column = scratch[0], scratch[1], scratch[2]
     entries, work = 0, 0.0

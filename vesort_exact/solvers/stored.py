@@ -129,9 +129,7 @@ class StoredCycle:
         del rows
         bounds = np.column_stack([into.indptr[:-1], into.indptr[:-1] + counts, into.indptr[1:]])
         pointers = np.concatenate([[0], np.cumsum(counts)]).astype(into.indptr.dtype)
-        lower = self._restriction @ sparse.csr_array(
-            (into.data[earlier], into.indices[earlier], pointers), into.shape
-        )
+        lower = self._restriction @ sparse.csr_array((into.data[earlier], into.indices[earlier], pointers), into.shape)
         return bounds, lower.tocsc(), (self._restriction - self._restriction @ into).tocsr()
 
     def source(self) -> Array:
@@ -139,9 +137,7 @@ class StoredCycle:
 
     def inflow(self, x: Array) -> Array:
         into = self._into
-        in_parallel(
-            lambda task: _inflow(into.indptr, into.indices, into.data, x, self.work, *task), self._tasks
-        )
+        in_parallel(lambda task: _inflow(into.indptr, into.indices, into.data, x, self.work, *task), self._tasks)
         return self.work
 
     def holding(self, x: Array) -> tuple[Array, int]:

@@ -142,9 +142,7 @@ def _worth_keeping(solver: StoredSolver, time: renewal.Occupancy, mean: float) -
     return np.asarray(keep)
 
 
-def _run(
-    solver: StoredSolver, keep: Array, settled: QuasiStationary | None, progress: Progress
-) -> PassageLaw | None:
+def _run(solver: StoredSolver, keep: Array, settled: QuasiStationary | None, progress: Progress) -> PassageLaw | None:
     """None if too much probability reached the dropped states."""
     chain, out = solver.cycle.chain, solver.cycle.out[keep]
     clock, rates = 1.02 * out.max(), chain.rates[keep]
@@ -158,9 +156,7 @@ def _run(
     steps, close_from, lost = 0, None, 0.0
     while close_from is None or steps < close_from + 18 * math.sqrt(steps) + 64:
         if steps > _MOST_STEPS or steps * step.nnz > _MOST_WORK:
-            raise LimitError(
-                f"the chain is too stiff: it has not settled after {steps:,} steps; use mfpt or simulate"
-            )
+            raise LimitError(f"the chain is too stiff: it has not settled after {steps:,} steps; use mfpt or simulate")
         block = np.empty((max(16, min(steps // 8, int(1e8 / step.nnz))), 5))
         _advance(step.indptr, step.indices, step.data, rows, p, block)
         blocks.append(block)

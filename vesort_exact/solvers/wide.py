@@ -28,9 +28,7 @@ def normal(value: float, power: int) -> tuple[float, int]:
 @leaf
 def lowered(value: float, steps: int) -> float:
     """Terms are products of two normal numbers, so one that is three steps down is below 2^-200 of the sum."""
-    return (
-        value if steps == 0 else value * _DOWN if steps == 1 else value * _DOWN * _DOWN if steps == 2 else 0.0
-    )
+    return value if steps == 0 else value * _DOWN if steps == 1 else value * _DOWN * _DOWN if steps == 2 else 0.0
 
 
 @leaf

@@ -13,7 +13,7 @@ from .._errors import InputError
 from .._numbers import digits_for, fraction_text, quoted, wide_text
 from ..formats import records, text
 from ..formats.atomic import PathLike, check_target, replacing
-from .rows import TIME_FIELDS, Table, from_record, to_record
+from .rows import TIME_FIELDS, Table, from_record, spelled_out, to_record
 
 FORMAT_VERSION = 1
 SUFFIXES = (".csv", ".json", ".md", ".tex")
@@ -41,9 +41,7 @@ def _cells(record: dict[str, Any], *, rounded: bool = False) -> dict[str, str]:
     }
     for name, bound in (("mean", "rel_error_bound"), ("std", "std_rel_error_bound")):
         if record[name] is not None:
-            cells[name] = wide_text(
-                record[name], record[f"log10_{name}"], digits_for(record[bound]) if rounded else 17
-            )
+            cells[name] = wide_text(record[name], record[f"log10_{name}"], digits_for(record[bound]) if rounded else 17)
     return cells
 
 
@@ -51,7 +49,7 @@ def display_rows(table: Table) -> list[list[str]]:
     """A header and rows for people: rounded to the bound, without the columns that say nothing."""
     rows = [_cells(to_record(row), rounded=True) for row in table]
     for row in rows:
-        row.update(item.split("=") for item in row["exact_parameters"].split())
+        row.update(spelled_out(row))
     shown = {name for name, usual in _SHOWN_UNLESS.items() if any(row[name] != usual for row in rows)}
     shown |= {*_ALWAYS_SHOWN, *(["chance_a_left"] if any(row["budding"] == "both" for row in rows) else [])}
     names = [name for name in COLUMNS if name in shown]
@@ -84,14 +82,12 @@ def _csv_records(content: str) -> list[tuple[str, dict[str, Any]]]:
         csv.field_size_limit(max(map(len, lines)))
     reader = csv.reader(io.StringIO("\n".join(lines[at:])), delimiter=max(",;\t", key=lines[at].count))
     names = [name.strip().lower() for name in next(reader)]
-    return [
-        (
-            f"line {at + reader.line_num}",
-            {name: cell.strip() or None for name, cell in zip(names, cells, strict=False)},
-        )
-        for cells in reader
-        if "".join(cells).strip()
+    if "log10_mean" not in names:
+        raise ValueError("it has no log10_mean column")
+    rows = [
+        (reader.line_num, zip(names, map(str.strip, cells), strict=False)) for cells in reader if "".join(cells).strip()
     ]
+    return [(f"line {at + line}", {name: cell for name, cell in cells if cell}) for line, cells in rows]
 
 
 def read_table(path: PathLike) -> Table:
@@ -109,9 +105,7 @@ def read_table(path: PathLike) -> Table:
         for where, record in found:
             place = f", {where}"
             if float(record["format_version"]) != FORMAT_VERSION:
-                raise ValueError(
-                    f"its format version is {quoted(record['format_version'])}; upgrade vesort-exact"
-                )
+                raise ValueError(f"its format version is {quoted(record['format_version'])}; upgrade vesort-exact")
             rows.append(from_record(record))
     except (
         ValueError,
@@ -123,7 +117,5 @@ def read_table(path: PathLike) -> Table:
         csv.Error,
     ) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:120]
-        raise InputError(
-            f"{quoted(path)}{place} is not a table as this release writes them: {cause}"
-        ) from None
+        raise InputError(f"{quoted(path)}{place} is not a table as this release writes them: {cause}") from None
     return Table(tuple(rows))

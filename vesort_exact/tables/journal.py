@@ -43,13 +43,9 @@ class Journal:
             except ValueError:
                 header = None
             if not isinstance(header, dict) or header.get("format") != HEADER["format"]:
-                raise InputError(
-                    f"{quoted(self.path)} is not a sweep journal; move it, or name another with --journal"
-                )
+                raise InputError(f"{quoted(self.path)} is not a sweep journal; move it, or name another with --journal")
             if header.get("format_version") != HEADER["format_version"]:
-                raise InputError(
-                    f"{quoted(self.path)} is a journal from a newer release; upgrade vesort-exact"
-                )
+                raise InputError(f"{quoted(self.path)} is a journal from a newer release; upgrade vesort-exact")
             for line in stream:
                 checksum, _, body = line.strip().partition(b" ")
                 if body and checksum == b"%08x" % zlib.crc32(body):
@@ -71,9 +67,7 @@ class Journal:
                 stream.flush()
                 os.fsync(stream.fileno())
         except OSError as error:
-            advice = (
-                f"{error.strerror}; finished points are kept, so mend that and run the same command again"
-            )
+            advice = f"{error.strerror}; finished points are kept, so mend that and run the same command again"
             raise OSError(error.errno, advice, str(self.path)) from error
 
     def retire(self, models: set[SortingModel]) -> None:

@@ -9,6 +9,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from .._numbers import whole
 from ..formats.atomic import PathLike
 from ..formats.records import parameter_fields
 from ..model import SortingModel, parameters
@@ -81,22 +82,23 @@ def _wide(record: Mapping[str, Any], name: str) -> dict[str, float]:
     }
 
 
+def spelled_out(record: Mapping[str, Any]) -> dict[str, str]:
+    """The parameters that a decimal only approximates, as fractions."""
+    return dict(item.split("=") for item in (record.get("exact_parameters") or "").split())
+
+
 def from_record(record: Mapping[str, Any]) -> Row:
-    """The inverse of ``to_record``, from JSON values or from text. Empty fields are None."""
-    spelled = dict(item.split("=") for item in (record.get("exact_parameters") or "").split())
-    numbers = {
-        name: spelled.get(name, record[name]) for name in ("n_a", "n_b", "ratio", "phi_star", "budding_rate")
-    }
+    """The inverse of ``to_record``, from JSON values or from text. An empty field is None or left out."""
+    spelled = spelled_out(record)
+    numbers = {name: spelled.get(name, record[name]) for name in ("n_a", "n_b", "ratio", "phi_star", "budding_rate")}
     model = SortingModel(chain=record["model"], budding=record["budding"], **numbers)
     if record["status"] != "ok":
         if not str(record["status"]).startswith("failed: "):
             raise ValueError("the status is neither ok nor failed")
         return Row(model, None, record["status"].removeprefix("failed: "))
-    fields: dict[str, Any] = (
-        _wide(record, "mean") | _wide(record, "std") | {"method": record["method"], "states": None}
-    )
+    fields: dict[str, Any] = _wide(record, "mean") | _wide(record, "std") | {"method": record["method"], "states": None}
     floats = ("rel_error_bound", "std_rel_error_bound", "chance_a_left", "chance_b_left")
-    for names, kind in ((floats, float), (("states", "iterations"), int)):
+    for names, kind in ((floats, float), (("states", "iterations"), lambda value: whole(value, "a count"))):
         fields |= {name: kind(record[name]) for name in names if record.get(name) is not None}
     if record.get("exact") is not None:
         top, bottom = record["exact"].split("/")

@@ -51,9 +51,7 @@ def table(
     """
     models = list(models)
     if not all(isinstance(model, SortingModel) for model in models):
-        raise InputError(
-            "table takes SortingModel objects, for example from a list comprehension over the grid"
-        )
+        raise InputError("table takes SortingModel objects, for example from a list comprehension over the grid")
     options = {"rtol": proportion(rtol, "rtol"), "std": bool(std), "exact": bool(exact)}
     jobs = thread_count() if jobs is None else whole(jobs, "jobs", least=1, most=1024)
     if out is not None:
@@ -71,9 +69,7 @@ def table(
 
     report()
     for row in (
-        workers.on_executor(left, options, executor)
-        if executor
-        else workers.on_threads(left, options, jobs, report)
+        workers.on_executor(left, options, executor) if executor else workers.on_threads(left, options, jobs, report)
     ):
         if log and row.time:
             log.add(row)

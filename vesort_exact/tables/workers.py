@@ -27,9 +27,7 @@ def solve_point(
     try:
         if options["exact"]:
             return Row(model, sorting.sorting_time(model, exact=True, std=options["std"]))
-        time = sorting.solve(
-            model, rtol=options["rtol"], std=options["std"], progress=progress, neighbour=neighbour
-        )
+        time = sorting.solve(model, rtol=options["rtol"], std=options["std"], progress=progress, neighbour=neighbour)
         return Row(model, time)
     except (InputError, AccuracyError) as error:
         return Row(model, None, str(error))
@@ -74,9 +72,7 @@ def _memory(model: SortingModel, options: dict[str, Any]) -> float:
         return 0.0  # it is refused again at once, and its row says why
 
 
-def on_threads(
-    models: Sequence[SortingModel], options: dict[str, Any], jobs: int, progress: Progress
-) -> Iterator[Row]:
+def on_threads(models: Sequence[SortingModel], options: dict[str, Any], jobs: int, progress: Progress) -> Iterator[Row]:
     """Rows as they finish, small systems first and neighbours in k next to each other."""
     ordered = sorted(models, key=lambda model: (model.n_b, model.n_a, model.phi_star, model.ratio))
     waiting, budget = deque((model, _memory(model, options)) for model in ordered), 0.9 * available_memory()

@@ -38,8 +38,6 @@ def elementwise(function: Callable[..., Ball], *arguments: Any, log10: bool, bit
         with precision(bits):
             value, logarithm, _ = unpack(function(*(array[index] for array in arrays)))
         if not log10 and logarithm > -np.inf and not 1e-307 < value < np.inf:
-            raise LimitError(
-                f"the result, about 1e{logarithm:.0f}, is past the range of a double; pass log10=True"
-            )
+            raise LimitError(f"the result, about 1e{logarithm:.0f}, is past the range of a double; pass log10=True")
         out[index] = logarithm if log10 else value
     return out[()]

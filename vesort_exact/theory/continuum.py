@@ -49,9 +49,7 @@ def continuum_ball(phi0: Fraction, ratio: Fraction) -> Ball:
         def relative(w: Any, analytic: bool = False) -> Any:
             bend = (1 - x) * w * w / 2 * w.hypgeom_1f1(1, 3)  # (1 − φ0)(e^w − 1 − w), with no cancellation
             drop = (1 - x) * w + bend  # φ0 − φ
-            return (1 + rho * (x - drop)) * (
-                -k * ((1 + rho) * (w * x - bend) - rho * drop * (x - drop / 2))
-            ).exp()
+            return (1 + rho * (x - drop)) * (-k * ((1 + rho) * (w * x - bend) - rho * drop * (x - drop / 2))).exp()
 
         # The integrand falls with w, so what lies past the cut is at most its value there times v0.
         cut = 64 / (k * x) if ratio else end
@@ -80,14 +78,10 @@ def continuum_time(phi0: ArrayLike, ratio: ArrayLike, *, phi_star: ArrayLike = 0
     """
     require_sharp_coat(phi_star)
     arguments = share(phi0, "phi0", mixed=True), non_negative(ratio, "ratio")
-    return elementwise(
-        lambda x, k: continuum_ball(rational(x, "phi0"), rational(k, "ratio")), *arguments, log10=log10
-    )
+    return elementwise(lambda x, k: continuum_ball(rational(x, "phi0"), rational(k, "ratio")), *arguments, log10=log10)
 
 
-def continuum_asymptote(
-    phi0: ArrayLike, ratio: ArrayLike, *, phi_star: ArrayLike = 0, log10: bool = False
-) -> Any:
+def continuum_asymptote(phi0: ArrayLike, ratio: ArrayLike, *, phi_star: ArrayLike = 0, log10: bool = False) -> Any:
     """The k → ∞ form of :func:`continuum_time`: Eq. 5 times the constant exp(−∫₀^{φ0} φ²/(1 − φ) dφ)."""
     require_sharp_coat(phi_star)
     return elementwise(

@@ -47,16 +47,14 @@ def high_fusion_value(n_a: int, n_b: int, phi_star: Any, number: Callable[[int],
     return 1 / sum(flow)
 
 
-def _checked(n_a: Any, n_b: Any, phi_star: Any, chain: str) -> tuple[int, int, Any]:
+def _checked(chain: str, n_a: Any, n_b: Any, phi_star: Any) -> tuple[int, int, Any]:
     sizes = whole(n_a, "n_a", least=1), whole(n_b, "n_b", least=1, most=MAX_UNITS[chain])
     return *sizes, arb(to_fmpq(rational(phi_star, "phi_star")))
 
 
 def no_fusion_time(n_a: ArrayLike, n_b: ArrayLike, *, phi_star: ArrayLike = 0) -> Any:
     """The mean sorting time at k = 0, the same on both chains (Eq. 7, first line)."""
-    return elementwise(
-        lambda *p: no_fusion_value(*_checked(*p, "reduced"), arb), n_a, n_b, phi_star, log10=False
-    )
+    return elementwise(lambda *p: no_fusion_value(*_checked("reduced", *p), arb), n_a, n_b, phi_star, log10=False)
 
 
 def high_fusion_constant(
@@ -70,6 +68,4 @@ def high_fusion_constant(
     2.67
     """
     one_of(chain, "chain", MAX_UNITS)
-    return elementwise(
-        lambda *p: high_fusion_value(*_checked(*p, chain), arb, chain), n_a, n_b, phi_star, log10=log10
-    )
+    return elementwise(lambda *p: high_fusion_value(*_checked(chain, *p), arb, chain), n_a, n_b, phi_star, log10=log10)

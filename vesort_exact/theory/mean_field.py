@@ -25,9 +25,7 @@ def cutoff_size(mass: ArrayLike, ratio: ArrayLike) -> Any:
     from scipy import special
 
     with np.errstate(divide="ignore"):
-        first = special.jn_zeros(0, 1)[0] ** 2 / (
-            2 * non_negative(ratio, "ratio") * non_negative(mass, "mass")
-        )
+        first = special.jn_zeros(0, 1)[0] ** 2 / (2 * non_negative(ratio, "ratio") * non_negative(mass, "mass"))
     return 1 / np.log1p(first)
 
 
@@ -50,7 +48,7 @@ def mean_field_sizes(sizes: ArrayLike, *, mass: Number, ratio: Number, log10: bo
     if np.any((n < 1) | (n % 1 != 0)):
         raise InputError("sizes must be whole numbers from 1")
     if k == 0:
-        return np.where(n == 1, *((np.log10(total), -np.inf) if log10 else (total, 0.0)))[()]
+        return (np.where(n == 1, np.log10(total), -np.inf) if log10 else np.where(n == 1, total, 0.0))[()]
     x, zeros = np.sqrt(2 * k * total), special.jn_zeros(0, _ZEROS)
     a = (zeros / x) ** 2
     log_a, log_base = np.log(a), np.log1p(a)
@@ -60,9 +58,7 @@ def mean_field_sizes(sizes: ArrayLike, *, mass: Number, ratio: Number, log10: bo
     # The other zeros are nearly evenly spaced: Euler–Maclaurin, with McMahon's correction to their density.
     beta = (_ZEROS + 0.25) * np.pi
     edge = ((beta + 1 / (8 * beta)) / x) ** 2
-    integral = (
-        x / np.pi * (_beta_tail(1.5, flat - 0.5, edge) + _beta_tail(0.5, flat + 0.5, edge) / (8 * x * x))
-    )
+    integral = x / np.pi * (_beta_tail(1.5, flat - 0.5, edge) + _beta_tail(0.5, flat + 0.5, edge) / (8 * x * x))
     slope = 2 * np.pi / x * np.sqrt(edge) * (1 - flat * edge) * np.exp(-(flat + 2) * np.log1p(edge))
     with np.errstate(divide="ignore"):
         log_counts = np.logaddexp(head, np.log(np.maximum(integral + slope / 24, 0))) + np.log(2 / k)
@@ -105,9 +101,7 @@ def mean_field_course(
     top = 2 * first.size + int(25 * cutoff_size(mass, k)) + 10 if max_size is None else max_size
     top = whole(top, "max_size", least=max(2, first.size))
     if top > MAX_SIZE:
-        raise LimitError(
-            f"Eq. 10 is integrated for sizes up to {MAX_SIZE:,}, and this needs {top:,}; lower k M"
-        )
+        raise LimitError(f"Eq. 10 is integrated for sizes up to {MAX_SIZE:,}, and this needs {top:,}; lower k M")
     size = np.arange(1, top + 1)
     fits = (size[:, None] + size <= top).astype(float)
     shedding = np.diag(size[1:].astype(float), 1) - np.diag(size)
@@ -123,12 +117,8 @@ def mean_field_course(
 
     counts = np.pad(first, (0, top - first.size))[None]
     if at[-1] > 0:
-        course = solve_ivp(
-            change, (0, at[-1]), counts[0], "BDF", at, jac=jacobian, rtol=1e-10, atol=1e-16 * mass
-        )
+        course = solve_ivp(change, (0, at[-1]), counts[0], "BDF", at, jac=jacobian, rtol=1e-10, atol=1e-16 * mass)
         if not course.success:
             raise AccuracyError(f"the integrator failed: {course.message}")
         counts = course.y.T
-    return MeanFieldCourse(
-        at, counts, float((counts * size)[:, top - top // 10 - 1 :].sum(axis=1).max() / mass)
-    )
+    return MeanFieldCourse(at, counts, float((counts * size)[:, top - top // 10 - 1 :].sum(axis=1).max() / mass))

@@ -27,9 +27,7 @@ def phi_star_of(phi_star: Number | None) -> RationalFunction:
         return RationalFunction.variable(1)
     value = rational(phi_star, "phi_star")
     if max(value.numerator, value.denominator) > 10**_MAX_PHI_STAR_DIGITS:
-        raise LimitError(
-            f"in a formula phi_star has at most {_MAX_PHI_STAR_DIGITS} digits; leave it a symbol instead"
-        )
+        raise LimitError(f"in a formula phi_star has at most {_MAX_PHI_STAR_DIGITS} digits; leave it a symbol instead")
     return RationalFunction.of(value)
 
 
@@ -64,18 +62,10 @@ def symbolic_time(
     if starts_sorted(model):
         return to_sympy(RationalFunction.of(0))
     require_chain(model, "a rational function")
-    if census.transient_states(model) > (
-        limit := MAX_STATES["both" if budding == "both" else chain][phi_star is None]
-    ):
-        raise LimitError(
-            f"{census.in_words(model)} is past the limit of {limit} for this formula; use mfpt --exact"
-        )
-    rules = Rules(
-        RationalFunction.variable(0), star, RationalFunction.of, chain == "reduced", budding == "both"
-    )
-    return to_sympy(
-        mean_by_elimination(explore(State(model.n_a, model.n_b), rules, is_sorted, 10**4, "").rows)
-    )
+    if census.transient_states(model) > (limit := MAX_STATES["both" if budding == "both" else chain][phi_star is None]):
+        raise LimitError(f"{census.in_words(model)} is past the limit of {limit} for this formula; use mfpt --exact")
+    rules = Rules(RationalFunction.variable(0), star, RationalFunction.of, chain == "reduced", budding == "both")
+    return to_sympy(mean_by_elimination(explore(State(model.n_a, model.n_b), rules, is_sorted, 10**4, "").rows))
 
 
 def symbolic_sizes(*, n: Number, phi_star: Number | None = 0) -> dict[tuple[int, ...], Any]:
@@ -88,9 +78,7 @@ def symbolic_sizes(*, n: Number, phi_star: Number | None = 0) -> dict[tuple[int,
     """
     units = whole(n, "n", least=1, most=MAX_POOL[phi_star is None])
     ratio = RationalFunction.variable(0) / shedding_rate(phi_star_of(phi_star))
-    return {
-        sizes: to_sympy(chance) for sizes, chance in arrival_law(units, ratio, RationalFunction.of(1)).items()
-    }
+    return {sizes: to_sympy(chance) for sizes, chance in arrival_law(units, ratio, RationalFunction.of(1)).items()}
 
 
 @dataclass(frozen=True)
@@ -109,21 +97,15 @@ def _expression(value: Any, name: str) -> Any:
     """The expression with decimals read exactly, and symbols matched by name as positive ones."""
     import sympy
 
-    if isinstance(value, int | Fraction | float) and not isinstance(value, bool) and abs(value) < math.inf:
+    if type(value) in (int, Fraction) or (isinstance(value, float) and math.isfinite(value)):
         return sympy.Rational(*Fraction(str(value)).as_integer_ratio())
     if not isinstance(value, sympy.Expr):
-        raise InputError(
-            f"{name} must be a sympy expression, not {type(value).__name__}; text is never evaluated"
-        )
+        raise InputError(f"{name} must be a sympy expression, not {type(value).__name__}; text is never evaluated")
     value = value.doit()
     if unknown := sorted({str(symbol) for symbol in value.free_symbols} - {"k", "phi_star"}):
-        raise InputError(
-            f"{name} may hold the symbols k and phi_star only; substitute {quoted(unknown[0])} first"
-        )
+        raise InputError(f"{name} may hold the symbols k and phi_star only; substitute {quoted(unknown[0])} first")
     exact = {x: sympy.Rational(*Fraction(str(x)).as_integer_ratio()) for x in value.atoms(sympy.Float)}
-    return value.xreplace(
-        exact | {symbol: sympy.Symbol(str(symbol), positive=True) for symbol in value.free_symbols}
-    )
+    return value.xreplace(exact | {symbol: sympy.Symbol(str(symbol), positive=True) for symbol in value.free_symbols})
 
 
 def _vanishes(difference: Any) -> tuple[bool, Any]:
@@ -135,7 +117,7 @@ def _vanishes(difference: Any) -> tuple[bool, Any]:
     if difference.free_symbols and difference.is_rational_function():
         difference = sympy.factor(sympy.cancel(sympy.together(difference)))
     for point in (3, 7), (13, 2), (101, 3):
-        at = {symbol: sympy.Rational(*point) + (str(symbol) == "k") for symbol in difference.free_symbols}
+        at = {symbol: sympy.Rational(*point) + int(str(symbol) == "k") for symbol in difference.free_symbols}
         if difference.subs(at).is_zero is False:
             return False, difference
     if sympy.simplify(difference) != 0:
@@ -163,9 +145,7 @@ def check_formula(formula: Any, exact: Any, *, limit: Any = None) -> FormulaChec
     if limit is None:
         holds, discrepancy = _vanishes(mine - truth)
     else:
-        point = (
-            sympy.oo if limit == math.inf or limit is sympy.oo else sympy.Rational(rational(limit, "limit"))
-        )
+        point = sympy.oo if limit == math.inf or limit is sympy.oo else sympy.Rational(rational(limit, "limit"))
         if truth == 0:
             raise InputError("the exact result is zero, so it has no leading term; check it as an identity")
         try:

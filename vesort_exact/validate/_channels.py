@@ -41,9 +41,7 @@ def _choice(species: Species, kind: int) -> Choice:
     counts, picks = species.counts[at], 2 if kind == FUSE else 1
 
     def moment(power: int) -> Array:
-        return row_sums(
-            counts, lambda size: np.log(size) ** power * (size * (size > 1) if kind == SHED else 1)
-        )
+        return row_sums(counts, lambda size: np.log(size) ** power * (size * (size > 1) if kind == SHED else 1))
 
     total = moment(0)
     mean = moment(1) / total

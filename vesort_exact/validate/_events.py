@@ -145,11 +145,13 @@ def _checks(channels: list[Channel], steps: Steps, timing: _Timing, alpha: float
     mix, partners = [], []
     for channel in channels:
         share, count = channel.rate / timing.total, np.count_nonzero(channel.happened)
-        p_value = bounds.bernstein(count - share.sum(), share @ (1 - share), 1.0)
+        p_value = bounds.bernstein(count - share.sum(), float(share @ (1 - share)), 1.0)
         mix.append((p_value, f"worst for {channel.name}: {count:,} events, expected {share.sum():,.1f}"))
         if choice := channel.choice:
             score = choice.excess / math.sqrt(choice.variance)
-            words = f"worst for {channel.name}: {'larger' if score > 0 else 'smaller'} by {abs(score):.1f} standard errors"
+            words = (
+                f"worst for {channel.name}: {'larger' if score > 0 else 'smaller'} by {abs(score):.1f} standard errors"
+            )
             partners.append((bounds.bernstein(choice.excess, choice.variance, choice.reach), words))
     by_state = [found for channel in channels for found in _by_state(channel, steps, timing)]
     return [
@@ -185,28 +187,21 @@ def _common_causes(channels: list[Channel], steps: Steps, timing: _Timing, ratio
         for words, factor in (("k doubled", 2.0), ("k halved", 0.5)):
             if fit([factor if fuses else 1.0 for fuses in fusing]):
                 yield words
-        if (
-            fit([count / exposure] * len(channels))
-            and timing.shape(timing.total * count / exposure)[0] > FIT_ALPHA
-        ):
+        if fit([count / exposure] * len(channels)) and timing.shape(timing.total * count / exposure)[0] > FIT_ALPHA:
             yield unit_words(count / exposure, math.sqrt(count) / exposure, ratio)
 
 
 def _own_causes(channel: Channel, timing: _Timing, alpha: float) -> Iterator[str]:
     count, exposure, _ = timing.tally(channel, channel.rate)
     if exposure:
-        as_is, scaled = (
-            timing.log_likelihood(channel.happened, channel.rate * f) for f in (1.0, count / exposure)
-        )
+        as_is, scaled = (timing.log_likelihood(channel.happened, channel.rate * f) for f in (1.0, count / exposure))
         for words, rival in channel.rivals.items():
             score = timing.log_likelihood(channel.happened, rival)
-            if (
-                score > max(as_is + 5, scaled - 5)
-                and bounds.poisson(*timing.tally(channel, rival)) > FIT_ALPHA / 10
-            ):
+            if score > max(as_is + 5, scaled - 5) and bounds.poisson(*timing.tally(channel, rival)) > FIT_ALPHA / 10:
                 yield words
     if (choice := channel.choice) and bounds.bernstein(choice.excess, choice.variance, choice.reach) < alpha:
-        yield f"partners chosen by size in {channel.name}: {'large' if choice.excess > 0 else 'small'} ones are favoured"
+        favoured = "large" if choice.excess > 0 else "small"
+        yield f"partners chosen by size in {channel.name}: {favoured} ones are favoured"
 
 
 def _read(data: Any) -> tuple[EventLog, Callable[[int], str], list[str]]:
@@ -223,11 +218,7 @@ def _read(data: Any) -> tuple[EventLog, Callable[[int], str], list[str]]:
         if any(missing) and not all(missing):
             raise InputError(f"{sheets[missing.index(True)].source} lacks a column that the other files have")
         fields[name] = (
-            None
-            if missing[0]
-            else samples.stack(parts)
-            if name.startswith("counts")
-            else np.concatenate(parts)
+            None if missing[0] else samples.stack(parts) if name.startswith("counts") else np.concatenate(parts)
         )
 
     def where(row: int) -> str:
@@ -288,9 +279,7 @@ def events(
     'The data fit k doubled.'
     """
     alpha = proportion(alpha, "alpha")
-    subject, clock = _subject(
-        model, {"n": n, "ratio": ratio, "phi_star": phi_star, "budding_rate": budding_rate}
-    )
+    subject, clock = _subject(model, {"n": n, "ratio": ratio, "phi_star": phi_star, "budding_rate": budding_rate})
     log, where, notes = _read(data)
     try:
         steps = steps_of(log, subject, where)
@@ -314,9 +303,7 @@ def events(
         causes = list(_common_causes(channels, steps, timing, float(subject.ratio)))
         causes = causes or [cause for channel in channels for cause in _own_causes(channel, timing, alpha)]
         findings = [f"{check.detail[0].upper()}{check.detail[1:]}." for check in rates if not check.passed]
-        findings += likely(
-            causes, "No named cause fits beyond that. If runs were dropped from the log, put them back."
-        )
+        findings += likely(causes, "No named cause fits beyond that. If runs were dropped from the log, put them back.")
     if not timing.timed.all():
         findings.append(
             f"{np.mean(~timing.timed):.1%} of the waits are too coarsely rounded to time; write more digits."

@@ -65,13 +65,9 @@ class Report:
     _panels: tuple[Panel, ...] = field(default=(), repr=False, compare=False)
 
     def __str__(self) -> str:
-        rows = [
-            ["ok" if c.passed else "FAILED", c.name, f"p = {c.p_value:.2g}", c.detail] for c in self.checks
-        ]
+        rows = [["ok" if c.passed else "FAILED", c.name, f"p = {c.p_value:.2g}", c.detail] for c in self.checks]
         head = f"{self.verdict.upper()}: {self.samples:,} samples, false-alarm rate {self.alpha:g}"
-        return "\n".join(
-            [head, *(f"  {row}" for row in aligned(rows)), *(f"- {finding}" for finding in self.findings)]
-        )
+        return "\n".join([head, *(f"  {row}" for row in aligned(rows)), *(f"- {finding}" for finding in self.findings)])
 
     def assert_passed(self) -> None:
         """Raise ``AssertionError``, with the whole report, unless the verdict is a pass."""
@@ -93,9 +89,7 @@ def unit_words(speed: float, error: float, ratio: float) -> str:
         "seconds for milliseconds": 1e3,
     }
     named = [name for name, factor in units.items() if abs(speed - factor) <= 4 * error and factor != 1]
-    return (
-        f"another time unit{f' ({named[0]})' if named else ''}: every rate is {speed:.4g} times the model's"
-    )
+    return f"another time unit{f' ({named[0]})' if named else ''}: every rate is {speed:.4g} times the model's"
 
 
 def likely(causes: list[str], otherwise: str) -> list[str]:

@@ -56,9 +56,7 @@ def _expected(n: int, ratio: Fraction) -> _Expected:
 def _octaves(counts: Any, n: int) -> Array:
     """Each snapshot's compartments of size 1, 2, 3 to 4, 5 to 8, and so on."""
     octave, width = np.ceil(np.log2(counts.indices)).astype(int), math.ceil(math.log2(n)) + 1
-    return np.asarray(
-        sparse.csr_array((counts.data, octave, counts.indptr), shape=(counts.shape[0], width)).toarray()
-    )
+    return np.asarray(sparse.csr_array((counts.data, octave, counts.indptr), shape=(counts.shape[0], width)).toarray())
 
 
 @lru_cache(maxsize=16)
@@ -92,22 +90,16 @@ def _independent(counts: Any, blocks: Array, law: Array) -> tuple[float, bool]:
     return worth, correlated
 
 
-def _checks(
-    counts: Any, pool: pools.PoolModel, expected: _Expected, worth: float, alpha: float
-) -> list[Check]:
+def _checks(counts: Any, pool: pools.PoolModel, expected: _Expected, worth: float, alpha: float) -> list[Check]:
     level, law, number = alpha / 3, expected.compartments, np.arange(1.0, pool.n + 1)
     blocks = counts.sum(axis=1)
     mean = float(blocks.mean())
     distance = float(np.abs(np.cumsum(np.bincount(blocks - 1, minlength=pool.n) / blocks.size - law)).max())
     octaves, (variance, reach) = _octaves(counts, pool.n), _reference(pool.n, pool.effective_ratio)
     exact = np.bincount(np.ceil(np.log2(number)).astype(int), expected.counts)
-    variance = 1.1 * np.maximum.reduce(
-        [variance, exact * (1 - exact), np.minimum(octaves.var(axis=0), exact)]
-    )
+    variance = 1.1 * np.maximum.reduce([variance, exact * (1 - exact), np.minimum(octaves.var(axis=0), exact)])
     gaps = worth * (octaves.mean(axis=0) - exact)
-    p_value, at = min(
-        (bounds.bernstein(gaps[at], worth * variance[at], reach[at]), at) for at in range(exact.size)
-    )
+    p_value, at = min((bounds.bernstein(gaps[at], worth * variance[at], reach[at]), at) for at in range(exact.size))
     sizes = f"size {at + 1}" if at < 2 else f"sizes {2 ** (at - 1) + 1} to {min(2**at, pool.n)}"
     found = {
         "mean number of compartments": (
@@ -147,11 +139,7 @@ def _unseen(pool: pools.PoolModel, law: Array, worth: float, level: float) -> fl
     number = np.arange(pool.n) - law.argmax()
     nudged = doubles(*compartments.law(pool.n, 1.01 * float(pool.effective_ratio))[:2])[0]
     response, variance = abs(number @ (law - nudged)) / 0.01, number**2 @ law - (number @ law) ** 2
-    return (
-        float((bounds.threshold(level) + POWER_Z) * math.sqrt(variance / worth) / response)
-        if response
-        else math.inf
-    )
+    return float((bounds.threshold(level) + POWER_Z) * math.sqrt(variance / worth) / response) if response else math.inf
 
 
 def _is_ragged_list(data: Any) -> bool:
@@ -179,9 +167,7 @@ def sizes(data: Any, *, n: Number, ratio: Number, phi_star: Number = 0, alpha: f
     for sheet, mass in zip(sheets, map(samples.masses, parts), strict=True):
         if (wrong := np.flatnonzero(mass != pool.n)).size:
             finding = f"{sheet.where(wrong[0])}: the sizes add up to {mass[wrong[0]]:,}, not {pool.n:,}"
-            return impossible(
-                "mass", [finding, f"{wrong.size:,} of its snapshots have the wrong mass."], alpha, total
-            )
+            return impossible("mass", [finding, f"{wrong.size:,} of its snapshots have the wrong mass."], alpha, total)
 
     blocks = counts.sum(axis=1)
     worth, correlated = _independent(counts, blocks, expected.compartments)
@@ -190,14 +176,10 @@ def sizes(data: Any, *, n: Number, ratio: Number, phi_star: Number = 0, alpha: f
     blind = correlated and worth < _FEWEST_INDEPENDENT
     checks = [] if blind else _checks(counts, pool, expected, worth, alpha)
     if not all_passed(checks):
-        causes = [
-            words
-            for words, rival in _rivals(pool)
-            if all_passed(_checks(counts, pool, rival, worth, FIT_ALPHA))
-        ]
-        if total >= 100 and blocks[0] > np.median(blocks) + 4 * math.sqrt(np.median(blocks)):
-            if all_passed(_checks(counts[total // 10 :], pool, expected, 0.9 * worth, FIT_ALPHA)):
-                causes.append("a missing burn-in: without the first tenth they pass")
+        causes = [words for words, rival in _rivals(pool) if all_passed(_checks(counts, pool, rival, worth, FIT_ALPHA))]
+        odd_start = total >= 100 and abs(blocks[0] - np.median(blocks)) > 3 * math.sqrt(np.median(blocks))
+        if odd_start and all_passed(_checks(counts[total // 10 :], pool, expected, 0.9 * worth, FIT_ALPHA)):
+            causes.append("a missing burn-in: without the first tenth they pass")
         findings += likely(causes, "No usual cause fits; validate events names the rule.")
     unseen, number = _unseen(pool, expected.compartments, worth, alpha / 3), np.arange(1, pool.n + 1)
     means, law = (

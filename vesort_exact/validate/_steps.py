@@ -61,9 +61,7 @@ def _kinds(change: Array, before: Any, after: Any, reduced: bool) -> tuple[Array
         kind[(change == -1) & (after.sum(axis=1) == 1)] = BUD
     else:
         kind[(change == -1) & (made == 1) & (used == 0)] = BUD
-        kind[(change == 0) & (made == 2) & (used == 1) & (row_sums(gained, lambda size: size == 1) > 0)] = (
-            SHED
-        )
+        kind[(change == 0) & (made == 2) & (used == 1) & (row_sums(gained, lambda size: size == 1) > 0)] = SHED
         kind[(change == 0) & (made == 1) & (used == 2)] = FUSE
     kind[masses(gained) - used_mass + change != 0] = UNKNOWN
     return kind, np.where(kind == BUD, 0.0, row_sums(lost, np.log))
@@ -81,12 +79,8 @@ def _columns(log: EventLog, model: SortingModel | PoolModel) -> dict[str, tuple[
     """For each species that moves: its units in the mother, its daughters, and all its units."""
     if isinstance(model, PoolModel):
         if log.counts_b is None or (log.n_b is not None and log.n_b.any()):
-            raise InputError(
-                "a pure pool has sizes and no mother; give the model's --n-a and --n-b in place of --n"
-            )
-        return {
-            "B": (np.zeros(log.time.size, np.int64), _daughters(log.counts_b, log.time, False, ""), model.n)
-        }
+            raise InputError("a pure pool has sizes and no mother; give the model's --n-a and --n-b in place of --n")
+        return {"B": (np.zeros(log.time.size, np.int64), _daughters(log.counts_b, log.time, False, ""), model.n)}
     found = {}
     given = [
         ("B", log.n_b, log.counts_b, model.n_b, "sizes or D1, D2, ..."),
@@ -101,12 +95,8 @@ def _columns(log: EventLog, model: SortingModel | PoolModel) -> dict[str, tuple[
 
 def _state_words(columns: dict[str, tuple[Array, Any, int]], row: int) -> str:
     def words(name: str, own: Array, counts: Any) -> str:
-        held = sorted(
-            zip(counts[[row]].indices.tolist(), counts[[row]].data.tolist(), strict=True), reverse=True
-        )
-        sizes = " ".join(str(size) + f"(x{count})" * (count > 1) for size, count in held[:8]) + " ..." * (
-            len(held) > 8
-        )
+        held = sorted(zip(counts[[row]].indices.tolist(), counts[[row]].data.tolist(), strict=True), reverse=True)
+        sizes = " ".join(str(size) + f"(x{count})" * (count > 1) for size, count in held[:8]) + " ..." * (len(held) > 8)
         return f"N_{name} = {own[row]} with daughters [{sizes}]"
 
     return " and ".join(words(name, own, counts) for name, (own, counts, _) in columns.items())
@@ -145,24 +135,15 @@ def steps_of(log: EventLog, model: SortingModel | PoolModel, where: Callable[[in
     before, after = order[:-1][~opens[1:]], order[1:][~opens[1:]]
     previous = np.empty(order.size, np.int64)
     previous[after] = before
-    found = {
-        n: _kinds(own[after] - own[before], c[before], c[after], reduced)
-        for n, (own, c, _) in columns.items()
-    }
+    found = {n: _kinds(own[after] - own[before], c[before], c[after], reduced) for n, (own, c, _) in columns.items()}
     kinds = np.array([kind for kind, _ in found.values()])
     ended = np.any([own == 0 for own, _, _ in columns.values()], axis=0) & (not pool)
     moved = (kinds != NOTHING).sum(axis=0)
-    bad = (
-        (kinds == UNKNOWN).any(axis=0)
-        | (moved > 1)
-        | (np.isin(kinds, (BACK, FUSE)).any(axis=0) & (model.ratio == 0))
-    )
+    bad = (kinds == UNKNOWN).any(axis=0) | (moved > 1) | (np.isin(kinds, (BACK, FUSE)).any(axis=0) & (model.ratio == 0))
     bad |= ended[before] & np.isin(kinds, (BUD, BACK)).any(axis=0)
     note(
         after[bad],
-        lambda row: (
-            f"no event leads from {_state_words(columns, previous[row])} to {_state_words(columns, row)}"
-        ),
+        lambda row: f"no event leads from {_state_words(columns, previous[row])} to {_state_words(columns, row)}",
     )
     note(after[log.time[after] < log.time[before]], lambda row: "the time runs backwards")
     _raise_if_any(faults, where)

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
@@ -19,6 +20,7 @@ from numpy.typing import ArrayLike
 from .._compiled import Array
 from .._errors import AccuracyError, InputError, LimitError
 from .._numbers import Number, proportion, rational
+from ..chains.census import transient_states
 from ..formats import samples
 from ..formats.sheet import from_memory
 from ..model import SortingModel
@@ -42,6 +44,7 @@ from ._rounding import Rounding
 
 _TAILS = (1e-5, 1e-4, 1e-3, 1e-2, 0.05)
 _FEWEST_RUNS = 30
+_CHEAP_STATES = 30_000
 
 
 @dataclass(frozen=True)
@@ -82,9 +85,7 @@ def _bins(model: SortingModel) -> _Bins:
             "the sorting times of this model are past 1e250, which no simulation reaches; use validate events"
         )
     edges = np.unique(
-        np.append(
-            0.0, np.interp(np.arange(0, logit.size - 1, 1 / 28), np.arange(logit.size), 10**log10_edges)
-        )
+        np.append(0.0, np.interp(np.arange(0, logit.size - 1, 1 / 28), np.arange(logit.size), 10**log10_edges))
     )
     return _Bins(edges, np.minimum.accumulate(np.append(1.0, law(edges[1:] * float(model.budding_rate))[0])))
 
@@ -110,20 +111,14 @@ def _checks(bins: _Bins, sample: _Sample, alpha: float) -> tuple[list[Check], fl
 
     def mean_check(name: str, what: str, scores: Array, least: float, most: float) -> Check:
         detail = f"{what}{capped}: {unit * (least + most) / 2:.5g}, exact {unit * (scores @ chances):.5g}"
-        return Check(
-            name=name, p_value=bounds.chernoff(scores, chances, least, most, runs), level=level, detail=detail
-        )
+        return Check(name=name, p_value=bounds.chernoff(scores, chances, least, most, runs), level=level, detail=detail)
 
     least, most, away = times[low].mean(), times[high].mean(), np.abs(times - times[centre])
     nearest, farthest = away[np.clip(centre, low, high)].mean(), np.maximum(away[low], away[high]).mean()
-    most_past, fewest_past = (
-        np.bincount(at, minlength=times.size)[::-1].cumsum()[::-1] for at in (high, low)
-    )
+    most_past, fewest_past = (np.bincount(at, minlength=times.size)[::-1].cumsum()[::-1] for at in (high, low))
     distance = max(np.max(fewest_past / runs - bins.alive), np.max(bins.alive - most_past / runs))
     marks = {int(np.abs(bins.alive - mark).argmin()) for tail in _TAILS for mark in (tail, 1 - tail)}
-    p_tail, mark = min(
-        (bounds.binomial(fewest_past[at], most_past[at], runs, bins.alive[at]), at) for at in marks
-    )
+    p_tail, mark = min((bounds.binomial(fewest_past[at], most_past[at], runs, bins.alive[at]), at) for at in marks)
     tails = f"{fewest_past[mark]:,} runs past {bins.edges[mark]:.4g}, expected {runs * bins.alive[mark]:.6g}"
     checks = [
         mean_check("mean", "mean", times, least, most),
@@ -152,7 +147,7 @@ def _rival_models(model: SortingModel) -> Iterator[tuple[str, SortingModel]]:
     if model.n_a != model.n_b and model.budding == "b":
         yield "N_A and N_B swapped", replace(model, n_a=model.n_b, n_b=model.n_a)
     if model.phi_star:
-        yield "phi* left out", replace(model, phi_star=0)
+        yield "phi* left out", replace(model, phi_star=Fraction(0))
 
 
 def _causes(model: SortingModel, sample: _Sample, checks: list[Check]) -> Iterator[str]:
@@ -163,9 +158,7 @@ def _causes(model: SortingModel, sample: _Sample, checks: list[Check]) -> Iterat
     mean, error = sample.times.mean(), 1 / math.sqrt(finished.size)
     for words, rival in _rival_models(model):
         try:
-            if rival.chain == "full" and rival.n_b + (rival.budding == "both") * rival.n_a > max(
-                32, model.n_b * (model.chain == "full")
-            ):
+            if transient_states(rival) > max(_CHEAP_STATES, transient_states(model)):
                 continue  # a hint is not worth minutes
             exact_mean = sorting_time(rival, rtol=1e-4, std=False).mean
             if (not finished.all() or abs(mean / exact_mean - 1) < 8 * error) and fits(_bins(rival)):
@@ -178,13 +171,12 @@ def _causes(model: SortingModel, sample: _Sample, checks: list[Check]) -> Iterat
         if fits(_Bins(bins.edges / speed, bins.alive)):
             yield unit_words(speed, speed * error, float(model.ratio))
     last = int(bins.index(sample.high.max())) + 1
-    if finished.all() and last < bins.edges.size and (lost := bins.alive[last]) < 1:
-        if fits(_Bins(bins.edges[:last], (bins.alive[:last] - lost) / (1 - lost))):
-            yield f"long runs dropped: none is past {sample.times.max():.4g}, where {lost:.2%} should be; mark them as censored"
+    lost = bins.alive[last] if finished.all() and last < bins.edges.size else 1.0
+    if lost < 1 and fits(_Bins(bins.edges[:last], (bins.alive[:last] - lost) / (1 - lost))):
+        longest = sample.times.max()
+        yield f"long runs dropped: none is past {longest:.4g}, where {lost:.2%} should be; mark them as censored"
     median = bins.edges[np.argmax(bins.alive <= 0.5)]
-    if checks[0].passed and np.abs(sample.times - median).mean() < 0.9 * (
-        np.abs(bins.middles - median) @ bins.chances
-    ):
+    if checks[0].passed and np.abs(sample.times - median).mean() < 0.9 * (np.abs(bins.middles - median) @ bins.chances):
         yield "mean waits instead of exponential ones: the mean is right and the spread too small"
 
 
@@ -192,9 +184,7 @@ def _read(data: Any, censored: ArrayLike | None, column: str | int | None) -> tu
     if isinstance(data, SimulatedTimes):
         data = {"time": data.times, "censored": data.censored.astype(int)}
     sheets = samples.sheets_of(data, column)
-    values, flags = map(
-        np.concatenate, zip(*(samples.times_of(sheet, column) for sheet in sheets), strict=True)
-    )
+    values, flags = map(np.concatenate, zip(*(samples.times_of(sheet, column) for sheet in sheets), strict=True))
     if censored is not None:
         more = from_memory(censored, "censored").flags(0)
         if more.size != values.size:
@@ -240,23 +230,15 @@ def times(
 
     findings = []
     if not all_passed(checks):
-        findings = likely(
-            list(_causes(model, sample, checks)), "No usual cause fits; validate events names the rule."
-        )
+        findings = likely(list(_causes(model, sample, checks)), "No usual cause fits; validate events names the rule.")
         if (at_end := np.sum((values == values.max()) & ~stopped)) > 2 and values.max() > values.min():
-            findings.append(
-                f"{at_end:,} times equal {values.max():g}; if that is a time limit, pass it as --max-time."
-            )
+            findings.append(f"{at_end:,} times equal {values.max():g}; if that is a time limit, pass it as --max-time.")
     seen = _within_horizon(bins, sample)
     if stopped.any():
-        hidden = f"; the law past {seen.edges[-1]:.4g} ({seen.alive[-1]:.2%} of it) is not tested" * (
-            seen.alive[-1] > 1e-6
-        )
-        findings.append(f"{stopped.sum():,} runs are censored{hidden}.")
+        hidden = f"; the law past {seen.edges[-1]:.4g} ({seen.alive[-1]:.2%} of it) is not tested"
+        findings.append(f"{stopped.sum():,} runs are censored{hidden if seen.alive[-1] > 1e-6 else ''}.")
     if np.median(half) > 1e-3 * np.median(values):
-        findings.append(
-            f"The times look rounded to about {2 * np.median(half):.1g}, which the checks allow for."
-        )
+        findings.append(f"The times look rounded to about {2 * np.median(half):.1g}, which the checks allow for.")
     shown = seen.alive > min(0.1, 0.3 / values.size)
     alive = 1 - np.searchsorted(np.sort(values), seen.edges[shown]) / values.size
     panels = [
