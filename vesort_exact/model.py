@@ -123,8 +123,14 @@ def starts_sorted(model: SortingModel) -> bool:
     return model.n_a == 0 or model.n_b == 0
 
 
+def require_model(model: object) -> None:
+    if not isinstance(model, SortingModel):
+        raise InputError(f"expected a SortingModel, got {type(model).__name__}; other chains go to passage_time")
+
+
 def require_chain(model: SortingModel, what: str) -> None:
     """Refuse the continuum limit, and a pure mother, where states and events are needed."""
+    require_model(model)
     if model.chain == "continuum":
         raise InputError(f"{what} needs a chain, and the continuum limit is none; use the reduced or full model")
     if starts_sorted(model):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from .._errors import AccuracyError, InputError, LimitError
 from .._numbers import proportion
 from .._runtime import Progress, silent
-from ..model import SortingModel, starts_sorted
+from ..model import SortingModel, require_model, starts_sorted
 from .plan import plan
 from .result import SortingTime, time_fields
 
@@ -110,6 +110,7 @@ def sorting_time(
     >>> sorting_time(SortingModel(n_a=1, n_b=2, ratio=1), exact=True).exact
     Fraction(11, 12)
     """
+    require_model(model)
     rtol = proportion(rtol, "rtol")
     if daughters and (model.chain, model.budding) != ("full", "b"):
         raise InputError("daughter sizes at sorting need the full chain with budding b")

@@ -77,7 +77,7 @@ def times(
     """
     runs, seed = whole(runs, "runs", least=1), _seed(seed)
     require_memory(64 * runs, f"{runs:,} runs", "ask for fewer")
-    rate = 1.0 if isinstance(model, PatchModel) else float(model.budding_rate)
+    rate = float(getattr(model, "budding_rate", 1))
     limits, results = _limits(max_events, max_time, rate), np.empty((runs, 4))
     batch, stop = min(max(1, runs // 32), 10_000), threading.Event()
 
@@ -117,6 +117,7 @@ def events(
     The log has the arrays ``run``, ``time``, ``n_a`` and ``n_b``, and the sparse ``counts_a`` and ``counts_b``,
     whose entry [row, s] is the number of daughters of size s.
     """
+    require_chain(model, "an event log")
     runs, rate = whole(runs, "runs", least=1, most=MAX_LOGGED_EVENTS), float(model.budding_rate)
     machine, limits = _machine(model, [_seed(seed), 0]), _limits(max_events, max_time, rate)
     results, blocks, over = np.empty((runs, 4)), [], False
