@@ -6,7 +6,6 @@ import platform
 import resource
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 
 
 def machine():
@@ -28,10 +27,13 @@ def _with_peak(function, *args):
     return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
-def isolated(function, *args):
-    """The result, and the peak memory of the process in bytes."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_with_peak, function, *args).result()
+def isolated(function, *args, patience=None):
+    """The result, and the peak memory of the process in bytes. Raises TimeoutError after ``patience`` seconds."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            return pool.apply_async(_with_peak, (function, *args)).get(patience)
+        except multiprocessing.TimeoutError:
+            raise TimeoutError from None
 
 
 def row(*cells):

@@ -22,8 +22,8 @@ def ours(model):
     return time.mean, seconds, time.rel_error_bound
 
 
-def storm(model):
-    """Building and checking, with the default settings."""
+def storm(model, sound=True):
+    """Building and checking, with the default settings, which are sound ones."""
     import stormpy
 
     from vesort_exact.formats import prism, reactions
@@ -31,13 +31,18 @@ def storm(model):
     def solve(program):
         properties = stormpy.parse_properties('R{"time"}=? [ F "sorted" ]', program)
         built = stormpy.build_model(program, properties)
-        return stormpy.model_checking(built, properties[0]).at(built.initial_states[0])
+        settings = stormpy.environments.default(built) if sound else stormpy.environments.Environment()
+        return stormpy.model_checking(built, properties[0], environment=settings).get_value(built.initial_states[0])
 
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Storm logs to standard output
     with tempfile.NamedTemporaryFile("w", suffix=".prism") as file:
         file.write(prism.to_prism(reactions.sorting_network(model)))
         file.flush()
         return *timed(solve, stormpy.parse_prism_program(file.name, prism_compatibility=True)), None
+
+
+def storm_unsound(model):
+    return storm(model, sound=False)
 
 
 def spsolve(model):
@@ -74,11 +79,11 @@ def truth(model):
 
 def against_peers(quick):
     cases = [
-        (4, 16, 100, "full", [spsolve, storm]),
-        (10, 10, 10_000, "full", [spsolve, storm]),
+        (4, 16, 100, "full", [spsolve, storm, storm_unsound]),
+        (10, 10, 10_000, "full", [spsolve, storm, storm_unsound]),
         (20, 20, 100, "full", [spsolve, gth]),
-        (10, 40, 4, "full", [] if quick else [storm]),
-        (50, 50, 10, "full", [] if quick else [storm]),
+        (10, 40, 4, "full", [] if quick else [storm, storm_unsound]),
+        (50, 50, 10, "full", [] if quick else [storm, storm_unsound]),
         (50, 50, 4, "full", []),
         (50, 50, 1, "full", []),
         (10**5, 10**5, 10, "reduced", []),
@@ -89,15 +94,20 @@ def against_peers(quick):
         model = ve.SortingModel(n_a=n_a, n_b=n_b, ratio=ratio, chain=chain)
         exact = truth(model)
         for tool in [ours, *peers]:
-            (mean, seconds, bound), peak = isolated(tool, model)
+            name, patience = f"{chain}, {n_a}, {n_b}, {ratio}", 20 if n_b < 20 else 400
+            try:
+                (mean, seconds, bound), peak = isolated(tool, model, patience=patience)
+            except TimeoutError:
+                row(name, tool.__name__, f"over {patience}", "", "no answer", "", "")
+                continue
             figures = (
-                f"{seconds:.2g}",
+                f"{seconds:.3g}",
                 f"{peak / 1e9:.2f}",
                 f"{mean:.6g}",
                 f"{abs(mean / exact - 1):.0e}",
                 bound or "none",
             )
-            row(f"{chain}, {n_a}, {n_b}, {ratio}", tool.__name__, *figures)
+            row(name, tool.__name__, *figures)
 
 
 def orderings():

@@ -18,7 +18,8 @@ def storm_mean(ratio):
         program = stormpy.parse_prism_program(path, prism_compatibility=True)
     properties = stormpy.parse_properties('R{"time"}=? [ F "sorted" ]', program)
     chain = stormpy.build_model(program, properties)
-    return stormpy.model_checking(chain, properties[0]).at(chain.initial_states[0])
+    plain = stormpy.environments.Environment()  # the default, sound settings do not finish on the stiff case
+    return stormpy.model_checking(chain, properties[0], environment=plain).get_value(chain.initial_states[0])
 
 
 means = {k: (storm_mean(k), ve.sorting_time(ve.SortingModel(n_a=10, n_b=10, ratio=k)).mean) for k in ("1", "1e4")}

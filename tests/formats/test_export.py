@@ -55,7 +55,7 @@ def test_storm_reads_our_prism(run, chain, budding):
     program = stormpy.parse_prism_program("model.prism", prism_compatibility=True)
     properties = stormpy.parse_properties('R{"time"}=? [ F "sorted" ]', program)
     built = stormpy.build_model(program, properties)
-    mean = stormpy.model_checking(built, properties[0]).at(built.initial_states[0])
+    mean = stormpy.model_checking(built, properties[0]).get_value(built.initial_states[0])
     assert mean == pytest.approx(ve.sorting_time(model).mean, rel=1e-5)
 
 

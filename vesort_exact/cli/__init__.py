@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import os
 import re
 import sys
@@ -54,6 +56,9 @@ def _fail(message: object, status: int) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if argv is None:  # collecting the objects that imports make would take a fifth of a short run
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         args = _parser().parse_args(argv)
         status = int(args.run(args) or 0)

@@ -50,7 +50,7 @@ def _is_data(line: str, known: Callable[[str], bool]) -> bool:
         return not any(known(column_name(cell)) for cell in cells) and not (
             len(cells) > 1 and " " in line and _is_title(cells)
         )
-    return bool(re.match(r'"?[\w.-]+"?\s*[,;\t|]\s*"?\d[^=:]*$', line)) and not known(column_name(cells[0]))
+    return bool(re.match(r'"?[\w.-]+"?\s*[,;\t|]\s*"?\d[^=:]*$', line))
 
 
 def _is_title(cells: list[str]) -> bool:

@@ -33,7 +33,7 @@ def _command(reaction: Reaction, network: Network) -> str:
     guards += [f"{name.lower()}>={amount}" for name, amount in reaction.consumed.items() if name not in network.mother]
     guards += [f"{name.lower()}<={network.species[name][1] - change}" for name, change in changes.items() if change > 0]
     updates = " & ".join(f"({name.lower()}'={name.lower()}{change:+d})" for name, change in changes.items())
-    return f"  [{reaction.name}] {' & '.join(guards)} -> {rate} : {updates};"
+    return f"  [] {' & '.join(guards)} -> {rate} : {updates}; // {reaction.name}"
 
 
 def to_prism(network: Network) -> str:
