@@ -114,7 +114,7 @@ def test_daughters_against_rationals(method, n_b, ratio):
     assert exact.mean_counts @ np.arange(1, n_b + 1) == pytest.approx(n_b, rel=1e-14)
 
 
-def test_daughters_by_hand():
+def test_daughters_worked_out():
     """With N_B0 = 3 the only question is whether the first two fuse before the last buds."""
     counts = ve.sorting_time(ve.SortingModel(n_a=1, n_b=3, ratio=0), daughters=True).daughters.mean_counts
     assert counts.tolist() == [3, 0, 0]

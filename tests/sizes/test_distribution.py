@@ -86,7 +86,7 @@ def test_kernels_against_rationals(kernel):
     np.testing.assert_allclose(law.partitions.probabilities, exact.partitions.probabilities, rtol=law.rel_error_bound)
 
 
-def test_diffusion_kernel_by_hand():
+def test_diffusion_kernel_worked_out():
     """With three units the chain is a line: {1,1,1} - {2,1} - {3}."""
     w = (1 + 2**0.5) * (1 + 2**-0.5) / 4
     weights = np.array([1, 3 / 2, 3 / 2 * w / 3])

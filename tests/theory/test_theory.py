@@ -76,6 +76,11 @@ def test_bad_requests_are_named(call, words):
         call()
 
 
+def test_the_sorted_state_repels_once_back_fusion_outruns_budding():
+    found = theory.steady_states(0.5, [9, 11], phi_star=0.1)  # near phi = 0 they balance at k = 10
+    assert found.sorted_is_stable.tolist() == [True, False] and np.isnan(found.unstable).tolist() == [False, True]
+
+
 def test_arrays_broadcast():
     assert theory.selectivity([0, 0.5], phi_star=[[0], [0.5]]).tolist() == [[0, 1], [0, 0.5]]
     assert theory.high_fusion_constant([[1], [2]], [2, 3, 4]).shape == (2, 3)

@@ -35,7 +35,7 @@ def _matrix_free(model: SortingModel, states: float, std: bool) -> Plan:
     census.require_room(model, lean if model.n_b <= MAX_MATRIX_FREE_UNITS else float("inf"))
     roomy = lean + states * _LINK_BYTES
     keep = roomy < 5e7 or roomy < 0.9 * available_memory()
-    seconds = states * _CORE_SECONDS["matrix-free"] * (1 + 0.8 * std) * (1 if keep else 3) / thread_count() ** 0.8
+    seconds = states * _CORE_SECONDS["matrix-free"] * (1 + 0.8 * std) * (1 if keep else 4) / thread_count() ** 0.8
     return Plan("matrix-free", int(states), roomy if keep else lean, seconds, keep)
 
 

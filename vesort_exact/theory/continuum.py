@@ -46,7 +46,7 @@ def continuum_ball(phi0: Fraction, ratio: Fraction) -> Ball:
         x, k = arb(to_fmpq(phi0)), arb(to_fmpq(ratio))
         rho, end = k / (k + 1), -(-x).log1p()
 
-        def relative(w: Any, analytic: bool = False) -> Any:
+        def relative(w: Any) -> Any:
             bend = (1 - x) * w * w / 2 * w.hypgeom_1f1(1, 3)  # (1 − φ0)(e^w − 1 − w), with no cancellation
             drop = (1 - x) * w + bend  # φ0 − φ
             return (1 + rho * (x - drop)) * (-k * ((1 + rho) * (w * x - bend) - rho * drop * (x - drop / 2))).exp()
