@@ -25,6 +25,7 @@ def test_mfpt(run):
     assert record.keys() >= {"mean", "std", "log10_mean", "rel_error_bound", "method"}
     assert "1.11036036036" in run("mfpt --n0 6 --phi0 1/2 --ratio 1e1").stdout
     assert strict(run(f"mfpt {SMALL} --budding-rate 0.5 --fusion-rate 5 --exact --json"))["exact"] == "493/222"
+    assert "largest holds 0.333333333333" in run(f"mfpt {SMALL} --ratio 0 --daughters").stdout
     assert "infinity limit" in run("mfpt --model continuum --phi0 0.5 --ratio 10").stdout
     assert "pure A with chance 0.5," in run(f"mfpt {SMALL} --ratio 1 --budding both").stdout
     assert strict(run(f"mfpt {SMALL} --ratio 10 --patches 2 --exact --json"))["exact"] == "493/444"

@@ -44,15 +44,13 @@ def time_rows(time: PassageTime) -> list[list[str]]:
 def _ending_lines(model: SortingModel, time: SortingTime) -> list[str]:
     lines = []
     if model.budding == "both":
-        lines.append(
-            f"The mother ends as pure A with chance {time.chance_a_left:.8g}, as pure B with {time.chance_b_left:.8g}."
-        )
-    if time.daughters:
-        rows = [[str(size), f"{count:.8g}"] for size, count in enumerate(time.daughters.mean_counts, 1)]
-        lines += [
-            "",
-            f"Daughters at sorting; the largest holds {time.daughters.largest_share:.8g} of B on average:",
-        ]
+        a, b = (f"{chance:.{digits_for(time.rel_error_bound)}g}" for chance in (time.chance_a_left, time.chance_b_left))
+        lines.append(f"The mother ends as pure A with chance {a}, as pure B with {b} (to the error of the mean).")
+    if daughters := time.daughters:
+        spelling = f".{digits_for(daughters.rel_error_bound)}g"
+        rows = [[str(size), format(count, spelling)] for size, count in enumerate(daughters.mean_counts, 1)]
+        lines += ["", f"Daughters at sorting (relative error at most {daughters.rel_error_bound:g})"]
+        lines += [f"The largest holds {daughters.largest_share:{spelling}} of B on average."]
         lines += aligned([["size", "mean count"], *rows])
     return lines
 
