@@ -1,4 +1,4 @@
-"""False alarms on right simulators over 1000 seeds, and power on planted faults over 100. About ten minutes."""
+"""False alarms on right simulators over 1000 seeds, and power on planted faults over 100. About 15 minutes."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
