@@ -141,5 +141,13 @@ def test_events_of_the_other_chain():
     assert report.verdict == "fail" and says(report, "--model reduced")
 
 
+def test_a_pool_stuck_in_an_unlikely_state_fails_however_correlated():
+    assert validate.sizes([[1] * 20] * 2000, n=20, ratio=1).verdict == "fail"
+
+
+def test_independent_snapshots_with_heavy_tails_are_not_called_correlated():
+    assert not says(validate.sizes(simulate.sizes(n=300, ratio=100), n=300, ratio=100), "correlated")
+
+
 def test_snapshot_with_the_wrong_mass():
     assert says(validate.sizes([[3, 1], [2, 1]], n=4, ratio=1), "row 2: the sizes add up to 3")

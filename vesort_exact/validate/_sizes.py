@@ -67,21 +67,23 @@ def _reference(n: int, ratio: Fraction) -> tuple[Array, Array]:
     return octaves.var(axis=0), np.abs(octaves - octaves.mean(axis=0)).max(axis=0) + 1
 
 
-def _correlation_time(series: Array) -> float:
-    """The integrated autocorrelation time, by Geyer's initial positive sequence (Stat. Sci. 7, 473, 1992)."""
+def _correlation(series: Array) -> tuple[float, float]:
+    """At lag one; and the integrated time, by Geyer's initial positive sequence (Stat. Sci. 7, 473, 1992)."""
     if series.size < 4 or np.ptp(series) == 0:
-        return 1.0
-    spectrum = np.fft.rfft(series - series.mean(), 2 * series.size)
+        return 0.0, 1.0
+    ranks = np.searchsorted(np.sort(series), series)  # two outliers side by side must not look like correlation
+    spectrum = np.fft.rfft(ranks - ranks.mean(), 2 * series.size)
     covariance = np.fft.irfft(np.abs(spectrum) ** 2)[: series.size // 2 * 2]
     pairs = (covariance[::2] + covariance[1::2]) / covariance[0]
-    return max(1.0, 2 * float(np.minimum.accumulate(pairs).clip(0).sum()) - 1)
+    return float(pairs[0]) - 1, max(1.0, 2 * float(np.minimum.accumulate(pairs).clip(0).sum()) - 1)
 
 
 def _independent(counts: Any, blocks: Array, law: Array) -> tuple[float, bool]:
     """How many independent snapshots these are worth, and whether they are plainly correlated."""
     series = [blocks, *(samples.row_sums(counts, weight) for weight in (np.square, np.log, np.sqrt))]
-    time = max(map(_correlation_time, series))
-    correlated = time > 1 + 12 / math.sqrt(blocks.size)
+    lag_one, time = map(max, zip(*map(_correlation, series), strict=True))
+    # Both marks lie four or more standard errors above what independent snapshots give.
+    correlated = bool(max(lag_one / 4, (time - 1) / 40) > 1 / math.sqrt(blocks.size))
     worth = blocks.size / (time * min(time, 2.0) if correlated else time)  # an estimated time runs low
     # A pool that has hardly moved shows no variance to correlate, so count how often it changed as well.
     changes, usual = np.count_nonzero(np.diff(blocks)), 1 - law @ law
@@ -113,6 +115,14 @@ def _checks(counts: Any, pool: pools.PoolModel, expected: _Expected, worth: floa
         ),
     }
     return [Check(name=name, p_value=p, level=level, detail=detail) for name, (p, detail) in found.items()]
+
+
+def _median_check(blocks: Array, law: Array, alpha: float) -> Check:
+    """By Markov's inequality, half of the snapshots lie in a tail with at most twice its chance, however correlated."""
+    median = int(np.sort(blocks)[blocks.size // 2])
+    p_value = min(1.0, 4 * float(min(law[:median].sum(), law[median - 1 :].sum())))
+    detail = f"{median}, exact {int(np.searchsorted(law.cumsum(), 0.5)) + 1}"
+    return Check(name="median number of compartments", p_value=p_value, level=alpha, detail=detail)
 
 
 def _rivals(pool: pools.PoolModel) -> Iterator[tuple[str, _Expected]]:
@@ -172,11 +182,19 @@ def sizes(data: Any, *, n: Number, ratio: Number, phi_star: Number = 0, alpha: f
     blocks = counts.sum(axis=1)
     worth, correlated = _independent(counts, blocks, expected.compartments)
     findings = [f"The snapshots are correlated, and count as {worth:,.0f} independent ones."] * correlated
-    # With so few, the correlation time itself is unknown, and no p-value can be trusted.
+    # With so few, the correlation time itself is unknown.
     blind = correlated and worth < _FEWEST_INDEPENDENT
-    checks = [] if blind else _checks(counts, pool, expected, worth, alpha)
+    checks = (
+        [_median_check(blocks, expected.compartments, alpha)]
+        if blind
+        else _checks(counts, pool, expected, worth, alpha)
+    )
     if not all_passed(checks):
-        causes = [words for words, rival in _rivals(pool) if all_passed(_checks(counts, pool, rival, worth, FIT_ALPHA))]
+        causes = [
+            words
+            for words, rival in (() if blind else _rivals(pool))
+            if all_passed(_checks(counts, pool, rival, worth, FIT_ALPHA))
+        ]
         odd_start = total >= 100 and abs(blocks[0] - np.median(blocks)) > 3 * math.sqrt(np.median(blocks))
         if odd_start and all_passed(_checks(counts[total // 10 :], pool, expected, 0.9 * worth, FIT_ALPHA)):
             causes.append("a missing burn-in: without the first tenth they pass")

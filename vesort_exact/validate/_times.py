@@ -172,7 +172,7 @@ def _causes(model: SortingModel, sample: _Sample, checks: list[Check]) -> Iterat
             yield unit_words(speed, speed * error, float(model.ratio))
     last = int(bins.index(sample.high.max())) + 1
     lost = bins.alive[last] if finished.all() and last < bins.edges.size else 1.0
-    if lost < 1 and fits(_Bins(bins.edges[:last], (bins.alive[:last] - lost) / (1 - lost))):
+    if lost < 0.9 and fits(_Bins(bins.edges[:last], (bins.alive[:last] - lost) / (1 - lost))):
         longest = sample.times.max()
         yield f"long runs dropped: none is past {longest:.4g}, where {lost:.2%} should be; mark them as censored"
     median = bins.edges[np.argmax(bins.alive <= 0.5)]
