@@ -126,7 +126,7 @@ def save_report(report: Report, path: PathLike) -> None:
                 )
                 ax.plot(panel.x, panel.exact, color="k", lw=1, label="exact")
             else:
-                names = [str(name).replace(" ", "\n").replace("-", "-\n") for name in panel.x]
+                names = [str(name).replace("daughter-daughter", "daughter") for name in panel.x]
                 ax.errorbar(
                     names,
                     panel.observed,
@@ -136,7 +136,7 @@ def save_report(report: Report, path: PathLike) -> None:
                     label="data, ± 2 standard errors",
                 )
                 ax.axhline(1, color="k", lw=1, label="model")
-                ax.tick_params("x", labelsize=9 if len(names) < 5 else 7)
+                ax.set_xticks(range(len(names)), names, rotation=30, ha="right", rotation_mode="anchor")
                 ax.margins(x=0.15, y=0.3)
             ax.set(xlabel=panel.x_label, ylabel=panel.y_label)
             if panel.scale != "linear" and panel.exact.size:
