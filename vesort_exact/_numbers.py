@@ -75,6 +75,10 @@ def whole(value: object, name: str, *, least: int = 0, most: int = 10**15) -> in
     return int(result)
 
 
+def random_seed(value: object, name: str = "seed") -> int:
+    return whole(value, name, most=2**128)
+
+
 def proportion(value: object, name: str) -> float:
     """Read a number strictly between 0 and 1."""
     result = rational(value, name)

@@ -23,7 +23,7 @@ def run(args: argparse.Namespace) -> None:
     check_target(args.out)
     model = flags.model_of(args) if args.n is None else None
     given, files = parameters(model) if model else flags.pool_of(args), [args.out]
-    pool = {name: given.get(name, 0) for name in ("n", "ratio", "phi_star")}
+    pool = {} if model else flags.pool_arguments(given)
     if args.format == "mtx":
         from ..chains.generator import generator, pool_generator
         from ..formats.market import write_generator

@@ -118,6 +118,11 @@ def pool_of(args: argparse.Namespace) -> dict[str, Any]:
     return {"n": whole(args.n, "--n", least=1), **rates_of(args)}
 
 
+def pool_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
+    """What ``pool_of`` found, less K, which the functions on a pure pool do not take."""
+    return {name: given[name] for name in ("n", "ratio", "phi_star")}
+
+
 def patch_model_of(args: argparse.Namespace) -> PatchModel | None:
     if args.patches is None:
         refuse(args, PATCH_FLAGS, "without --patches")

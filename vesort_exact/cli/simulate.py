@@ -11,7 +11,7 @@ from contextlib import nullcontext
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
-from .._numbers import rational, whole
+from .._numbers import random_seed, rational
 from ..formats.atomic import check_target, replacing
 from ..model import SortingModel, parameters
 from . import flags
@@ -97,7 +97,7 @@ def _sizes(args: argparse.Namespace) -> _Output:
     flags.refuse(args, ("max_events", "max_time"), "to sizes")
     given = flags.pool_of(args)
     interval = None if args.interval is None else rational(args.interval, "--interval") * given["budding_rate"]
-    pool = {name: given[name] for name in ("n", "ratio", "phi_star")}
+    pool = flags.pool_arguments(given)
     taken = simulate.sizes(
         **pool, snapshots=args.runs or 1000, interval=interval, seed=args.seed, progress=progress_line
     )
@@ -113,7 +113,7 @@ def run(args: argparse.Namespace) -> None:
     if args.out is not None:
         check_target(args.out)
     given, columns, summary = {"times": _times, "events": _events, "sizes": _sizes}[kind](args)
-    given["seed"] = whole(args.seed, "--seed", most=2**128)
+    given["seed"] = random_seed(args.seed, "--seed")
     progress_line.clear()
     if args.json and args.out is None:
         show(args, given, {"summary": summary, **{name: list(cells) for name, cells in columns.items()}}, [])

@@ -95,9 +95,7 @@ def run(args: argparse.Namespace) -> None:
     from ..sizes.distribution import size_distribution
 
     options = {name: getattr(args, name) for name in ("kernel", "method", "exact", "samples", "seed")}
-    law = size_distribution(
-        n=given["n"], ratio=given["ratio"], phi_star=given["phi_star"], progress=progress_line, **options
-    )
+    law = size_distribution(**flags.pool_arguments(given), progress=progress_line, **options)
     given["kernel"] = law.kernel
     result = {name: value for name, value in vars(law).items() if name not in (*given, "partitions")}
     if suffix == ".csv":

@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     from .. import validate
 
     if model is None:
-        pool = {name: given[name] for name in ("n", "ratio", "phi_star")}
+        pool = flags.pool_arguments(given)
         if args.kind == "sizes":
             report = validate.sizes(args.files, alpha=args.alpha, **pool)
         else:

@@ -91,10 +91,8 @@ def figures(out: PathLike, *, only: Iterable[str] | None = None, progress: Progr
             writer = csv.writer(stream, lineterminator="\n")
             writer.writerow(["series", "x", "y"])
             for series, (xs, ys) in drawn.items():
-                # Six digits are what the solves prove; a count that underflowed is left out, not written as 0.
-                kept = [
-                    (x, y) for x, y in zip(xs, ys, strict=True) if math.isfinite(y) and (y > 1e-300 or name == "fig1")
-                ]
+                # Six digits are what the solves prove.
+                kept = [(x, y) for x, y in zip(xs, ys, strict=True) if math.isfinite(y)]
                 writer.writerows([series, f"{x:.10g}", f"{y:.6g}"] for x, y in kept)
         written += [png, pdf, data]
     return written

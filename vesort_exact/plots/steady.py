@@ -82,7 +82,8 @@ def sizes(ax: Axes, distribution: SizeDistribution) -> Series:
     ax.set(xlim=(0.8, 1.3 * law.n), ylim=(_FLOOR, 3 * law.n), xscale="log", yscale="log", title=title)
     ax.set(xlabel="size, $n$", ylabel="mean count, $N_n$")
     ax.legend(loc="upper right")
-    return drawn
+    # A count that underflowed, or that no sample hit, is not known to be zero.
+    return {name: (x, np.where(y > 1e-300, y, np.nan)) for name, (x, y) in drawn.items()}
 
 
 def phase_diagram(ax: Axes) -> Series:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .._compiled import Array
 from .._errors import LimitError
-from .._numbers import Number, rational, whole
+from .._numbers import Number, random_seed, rational, whole
 from .._runtime import Progress, in_parallel, require_memory, silent
 from ..chains.patches import PatchModel
 from ..chains.pool import PoolModel
@@ -36,10 +36,6 @@ class SimulatedTimes:
     censored: Array
     events: Array
     a_left: Array
-
-
-def _seed(seed: int) -> int:
-    return whole(seed, "seed", most=2**128)
 
 
 def _limits(max_events: Number, max_time: Number | None, rate: float) -> tuple[int, float, int]:
@@ -75,7 +71,7 @@ def times(
     >>> runs.censored.tolist()
     [True, True, True, True]
     """
-    runs, seed = whole(runs, "runs", least=1), _seed(seed)
+    runs, seed = whole(runs, "runs", least=1), random_seed(seed)
     require_memory(64 * runs, f"{runs:,} runs", "ask for fewer")
     rate = float(getattr(model, "budding_rate", 1))
     limits, results = _limits(max_events, max_time, rate), np.empty((runs, 4))
@@ -119,7 +115,7 @@ def events(
     """
     require_chain(model, "an event log")
     runs, rate = whole(runs, "runs", least=1, most=MAX_LOGGED_EVENTS), float(model.budding_rate)
-    machine, limits = _machine(model, [_seed(seed), 0]), _limits(max_events, max_time, rate)
+    machine, limits = _machine(model, [random_seed(seed), 0]), _limits(max_events, max_time, rate)
     results, blocks, over = np.empty((runs, 4)), [], False
     while not over:
         block = np.empty((100_000, 6))
@@ -153,7 +149,7 @@ def sizes(
     has not, and the default ``interval`` (in 1/K) a chance of 1e-2.
     """
     pool = PoolModel.of(whole(n, "n", least=1, most=MAX_UNITS), ratio, phi_star)
-    snapshots, seed, shedding = whole(snapshots, "snapshots", least=1), _seed(seed), float(pool.shedding)
+    snapshots, seed, shedding = whole(snapshots, "snapshots", least=1), random_seed(seed), float(pool.shedding)
     require_memory(snapshots * pool.snapshot_bytes, f"{snapshots:,} snapshots", "ask for fewer")
     gap = (
         math.log(1e2 * pool.n) / shedding if interval is None else float(rational(interval, "interval", positive=True))

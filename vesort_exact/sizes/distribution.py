@@ -9,7 +9,7 @@ import numpy as np
 from flint import arb
 
 from .._errors import InputError
-from .._numbers import UNIT_ROUNDOFF, Number, one_of, round_up, whole
+from .._numbers import UNIT_ROUNDOFF, Number, one_of, random_seed, round_up, whole
 from .._runtime import Progress, silent
 from ..chains.pool import Kernel, PoolModel, kernel_function
 from ..solvers.balls import doubles, precision, to_fmpq, unpack
@@ -101,7 +101,7 @@ def size_distribution(
     Fraction(1367, 735)
     """
     pool, report = PoolModel.of(n, ratio, phi_star), progress or silent
-    samples, seed = whole(samples, "samples", most=10**7), whole(seed, "seed", most=2**128)
+    samples, seed = whole(samples, "samples", most=10**7), random_seed(seed)
     kernel_function(kernel)
     if one_of(method, "method", METHODS) == "auto":
         small = pool.n <= (enumerated.MAX_EXACT_UNITS if exact else _ENUMERATED_UNITS)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._compiled import Array, kernel
-from .._numbers import Number, whole
+from .._numbers import Number, random_seed, whole
 from .._runtime import in_parallel, require_memory
 from ..chains.pool import PoolModel
 
@@ -33,7 +33,7 @@ def sample_sizes(*, n: Number, ratio: Number, samples: int = 1, phi_star: Number
     There is no burn-in, and the same seed gives the same samples on any number of threads.
     """
     pool = PoolModel.of(whole(n, "n", least=1, most=MAX_UNITS), ratio, phi_star)
-    samples, seed = whole(samples, "samples", most=10**8), whole(seed, "seed", most=2**128)
+    samples, seed = whole(samples, "samples", most=10**8), random_seed(seed)
     k, batch = float(pool.effective_ratio), max(1, _BATCH_UNITS // pool.n)
     require_memory((samples + 2) * pool.snapshot_bytes, f"{samples:,} samples", "ask for fewer")
 

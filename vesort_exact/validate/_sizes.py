@@ -14,6 +14,7 @@ from scipy import sparse
 
 from .._compiled import Array
 from .._numbers import Number, proportion
+from .._runtime import silent
 from ..chains import pool as pools
 from ..formats import samples
 from ..sizes import acyclic, compartments
@@ -133,7 +134,7 @@ def _rivals(pool: pools.PoolModel) -> Iterator[tuple[str, _Expected]]:
     yield "k halved", _expected(pool.n, k / 2)
     if pool.n <= _MOST_ENUMERATED:
         chain, held, ranks = pools.build(pool, "constant")
-        exact, _ = acyclic.law_on_partitions(pool.n, float(k), lambda message: None)
+        exact, _ = acyclic.law_on_partitions(pool.n, float(k), silent)
         law, out = doubles(exact.mantissas, exact.exponents)[0][ranks], chain.rates.sum(axis=1)
         for words, rival in (
             ("the state after the next event, recorded on a time grid", (law / out) @ chain.rates),
