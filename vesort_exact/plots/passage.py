@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
 from importlib import resources
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -87,7 +88,7 @@ def sorting_times(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: Sequ
     """Kτ against k, as in Fig. 2: the full chain as points, the reduced chain and the continuum as curves."""
     ratios = np.geomspace(0.1, 2000, 130)
     drawn: Series = {}
-    for share, colour in zip(phi0, COLOURS, strict=False):
+    for share, colour in zip(phi0, cycle(COLOURS)):
         name, turn = f"phi0={share}", float(theory.crossover(share))
         continuum = 10 ** np.minimum(theory.continuum_time(share, ratios, log10=True), 300)
         shown, late = continuum < 1e3 * _TOP, ratios >= turn
@@ -110,7 +111,7 @@ def sorting_times(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: Sequ
             theory.continuum_asymptote(share, ratios[late]),
             **faint,
         )
-        for size, marker, dashes in zip(n0, _MARKERS, _DASHES, strict=False):
+        for size, marker, dashes in zip(n0, cycle(_MARKERS), cycle(_DASHES)):
             reduced = [_mean(size, share, float(ratio), "reduced") for ratio in ratios]
             draw(
                 ax,
@@ -137,7 +138,7 @@ def sorting_times(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: Sequ
             zorder=5,
         )
         key(ax, rf"$\phi_0 = {share}$", color=colour, lw=6)
-    for size, marker, dashes in zip(n0, _MARKERS, _DASHES, strict=False):
+    for size, marker, dashes in zip(n0, cycle(_MARKERS), cycle(_DASHES)):
         key(ax, f"full chain, $N_0 = {size}$", color="0.2", marker=marker, ls="", mfc="white", ms=5.5)
         key(ax, f"reduced chain, $N_0 = {size}$", color="0.2", lw=1.1, ls=dashes)
     key(ax, r"continuum, $N_0 \to \infty$", color="0.2", lw=1.5)
@@ -195,7 +196,7 @@ def reduced_error(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: int 
     """The reduced chain's mean time over the full chain's, with the exact limit of that ratio as k → ∞."""
     ratios = np.geomspace(1e-2, 1e5, 57)
     drawn: Series = {}
-    for share, colour, dashes in zip(phi0, COLOURS, ("-", "--", "-.", "-"), strict=False):
+    for share, colour, dashes in zip(phi0, cycle(COLOURS), cycle(("-", "--", "-."))):
         error = [_mean(n0, share, float(k), "reduced") / _mean(n0, share, float(k), "full") for k in ratios]
         draw(
             ax,
