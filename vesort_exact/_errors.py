@@ -11,3 +11,10 @@ class LimitError(InputError):
 
 class AccuracyError(ArithmeticError):
     """The requested accuracy could not be proved, so no number is returned."""
+
+
+def not_reached(proved: float) -> AccuracyError:
+    """The error to raise in place of a number whose proved relative error is too large."""
+    if proved < 0.1:
+        return AccuracyError(f"could prove a relative error of {proved:.1e} only; raise rtol above that")
+    return AccuracyError("the solver did not converge, so no error bound could be proved")

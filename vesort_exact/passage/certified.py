@@ -10,7 +10,7 @@ import numpy as np
 from flint import arb
 
 from .._compiled import Array
-from .._errors import AccuracyError
+from .._errors import AccuracyError, not_reached
 from .._numbers import UNIT_ROUNDOFF, round_up
 from .._runtime import Progress
 from ..chains import partitions, stored
@@ -81,7 +81,7 @@ def by_recurrence(model: SortingModel, request: Request) -> SortingTime:
         found = line.moments(_line_blocks(model, request.progress), stored.RATE_ERROR["reduced"])
     if found is None or unpack(found.mean)[2] > 0.9 * request.rtol:
         if model.n_b > _MAX_LINE_IN_BALLS:
-            raise renewal.not_reached(request.rtol, unpack(found.mean)[2] if found else 4 * model.n_b * UNIT_ROUNDOFF)
+            raise not_reached(unpack(found.mean)[2] if found else 4 * model.n_b * UNIT_ROUNDOFF)
         request.progress("recurrence in ball arithmetic")
         with precision(96):
             ratio, phi_star = arb(to_fmpq(model.ratio)), arb(to_fmpq(model.phi_star))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._compiled import Array
-from .._errors import InputError
+from .._errors import InputError, not_reached
 from .._numbers import proportion, quoted, round_up
 from .._runtime import Progress, silent
 from ..chains import custom
@@ -107,7 +107,7 @@ def stationary_law(chain: Chain, *, rtol: float = 1e-8, progress: Progress | Non
     deepest = float(-log10[log10 > -math.inf].min())
     error = round_up(law.error + 1e-15 * deepest * (deepest > 307))
     if error > rtol:
-        raise renewal.not_reached(rtol, error)
+        raise not_reached(error)
     return StationaryLaw(
         states=states,
         probabilities=probabilities,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from .._errors import AccuracyError, InputError, LimitError
+from .._errors import InputError, LimitError, not_reached
 from .._numbers import proportion
 from .._runtime import Progress, silent
 from ..model import SortingModel, require_model, starts_sorted
@@ -67,7 +67,7 @@ def solve(
         else:
             result = certified.by_matrix_free(model, request, chosen, neighbour or certified.Neighbour())
     if not result.rel_error_bound <= rtol:
-        raise AccuracyError(f"could prove a relative error of {result.rel_error_bound:.1e} only; raise rtol")
+        raise not_reached(result.rel_error_bound)
     return result
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._compiled import Array
-from .._errors import AccuracyError
+from .._errors import not_reached
 from .balls import Ball, ball, precision, unpack
 
 
@@ -34,18 +34,11 @@ class Occupancy:
     error: float
 
 
-def not_reached(rtol: float, proved: float) -> AccuracyError:
-    """The error to raise in place of a number that is not good enough."""
-    if proved < 0.1:
-        return AccuracyError(f"could prove a relative error of {proved:.1e} only, not {rtol:.1e}; raise rtol")
-    return AccuracyError("the solver did not converge, so no error bound could be proved")
-
-
 def occupancy(solver: Any, rtol: float, guess: Array | None = None) -> Occupancy:
     """Solve one cycle well enough that any ratio of two sums over it has the relative error rtol."""
     x, error = solver.solve(solver.cycle.source(), 0.4 * rtol, guess)
     if not 2 * error <= rtol:
-        raise not_reached(rtol, 2 * error)
+        raise not_reached(2 * error)
     return Occupancy(x, error)
 
 
@@ -57,7 +50,7 @@ def moments(solver: Any, cycle_time: Occupancy, rtol: float, *, std: bool) -> Mo
         rhs, power = cycle.holding(cycle_time.x)
         z, error = solver.solve(rhs, 0.4 * rtol)
         if not error < 0.1:
-            raise not_reached(rtol, math.inf)
+            raise not_reached(math.inf)
         half_square, weighted = cycle.totals(z)
     with precision(96):
         doubt = ball(1, rel_error=cycle_time.error)
@@ -69,5 +62,5 @@ def moments(solver: Any, cycle_time: Occupancy, rtol: float, *, std: bool) -> Mo
             spread = (mean**2 + 2 * factor * (half_square - mean * sum(weighted)) / chance).sqrt()
         chances = [flow * doubt / chance for flow in flows]
     if not (proved := unpack(mean)[2]) <= rtol:
-        raise not_reached(rtol, proved)
+        raise not_reached(proved)
     return Moments(mean, spread, chances)
