@@ -11,7 +11,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 WIDTH = 8
@@ -52,7 +51,7 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any) -
 
 def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     signature = ir.FunctionType(result, [arg.type for arg in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+    return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, signature, name), args)
 
 
 def _require_doubles(array: Any) -> None:
