@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from pathlib import Path
 from typing import TypeAlias, TypeVar
 
 from ._errors import LimitError
@@ -26,11 +26,19 @@ def _thread_setting(text: str) -> int:
     return whole(text, "VESORT_EXACT_THREADS", least=1, most=1024)
 
 
+@cache
+def _cpu_quota() -> float:
+    import proclimits
+
+    return proclimits.get_cpu_limit() or math.inf
+
+
 def thread_count() -> int:
-    """The cores this process may use, or ``VESORT_EXACT_THREADS``."""
+    """The cores this process may use, within the quota of its job or container; or ``VESORT_EXACT_THREADS``."""
     if setting := os.environ.get("VESORT_EXACT_THREADS"):
         return _thread_setting(setting)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, _cpu_quota()))
 
 
 @cache
@@ -72,15 +80,18 @@ def in_parallel(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[R
 
 
 def available_memory() -> int:
-    """Bytes free for a solve: the least of the machine, its container and ``VESORT_EXACT_MEMORY`` (GB)."""
+    """Bytes free for a solve: the least that the machine, the job or container, ``ulimit -v`` and
+    ``VESORT_EXACT_MEMORY`` (GB) leave."""
+    import proclimits
     import psutil
 
     free = int(psutil.virtual_memory().available)
-    for name in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        try:
-            free = min(free, int(Path(name).read_text()))
-        except (OSError, ValueError):
-            continue
+    if budget := proclimits.get_memory_budget():
+        free = min(free, budget.available)
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        if (limit := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            free = min(free, max(0, limit - process.memory_info().vms))
     if setting := os.environ.get("VESORT_EXACT_MEMORY"):
         free = min(free, int(rational(setting, "VESORT_EXACT_MEMORY", positive=True) * 10**9))
     return free

@@ -5,10 +5,13 @@ from __future__ import annotations
 import argparse
 import atexit
 import gc
+import io
 import os
 import re
 import sys
+import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NoReturn
 
 from .._errors import AccuracyError, InputError
@@ -22,8 +25,6 @@ _COMMANDS = (mfpt, table, survival, sizes, tradeoff, formula, simulate, validate
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options, allow_abbrev=False)  # an abbreviation would break when a flag is added
-        # Lets "--ratio -1e3" through to the check that can say what is wrong with it.
-        self._negative_number_matcher = re.compile(r"-([0-9.]|inf|nan)", re.IGNORECASE)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
@@ -33,7 +34,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="vesort-exact",
         description="Exact results for the Vagne-Sens model of vesicular sorting.",
-        epilog="Exit status: 0 done or pass, 1 validation failed, 2 bad input or past a limit, 3 no answer.",
+        epilog="Exit status: 0 done or pass, 1 validation failed, 2 bad input or past a limit, 3 no answer, "
+        "70 a fault in this program.",
     )
     parser.add_argument("--version", action="version", version=f"vesort-exact {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -47,10 +49,27 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _joined(words: Sequence[str]) -> list[str]:
+    """``--ratio -1e3`` as ``--ratio=-1e3``, so that it reaches the check that can say what is wrong with it."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--[a-z0-9-]+", joined[-1]) and re.match(r"(?i)-([0-9.]|inf|nan)", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _discard_output() -> None:
+    """Or Python would try to write what is left at exit, and fail again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def _fail(message: object, status: int) -> int:
     progress_line.clear()
     line = "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(message))
-    print(f"vesort-exact: {line}", file=sys.stderr, flush=True)
+    with suppress(OSError):  # the status must get out even if the message cannot
+        print(f"vesort-exact: {line}", file=sys.stderr, flush=True)
     return status
 
 
@@ -59,8 +78,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # collecting the objects that imports make would take a fifth of a short run
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
+    for name in ("stdout", "stderr"):
+        if (stream := getattr(sys, name)) is None:  # closed by the caller
+            setattr(sys, name, io.StringIO())
+        elif isinstance(stream, io.TextIOWrapper):  # a file's name may hold what the terminal cannot show
+            stream.reconfigure(errors="backslashreplace")
     try:
-        args = _parser().parse_args(argv)
+        args = _parser().parse_args(_joined(sys.argv[1:] if argv is None else argv))
         status = int(args.run(args) or 0)
         sys.stdout.flush()
         return status
@@ -71,12 +95,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("out of memory; use a smaller system", 2)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         return 141
     except OSError as error:
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _discard_output()
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error, 2)
     except KeyboardInterrupt:
         _fail("interrupted", 130)
         if argv is None:  # do not wait for threads that are in the middle of a sweep
             os._exit(130)
         return 130
+    except Exception:
+        progress_line.clear()
+        with suppress(OSError):
+            traceback.print_exc()
+        return _fail("this is a fault in vesort-exact, not in your input; please report the lines above", 70)

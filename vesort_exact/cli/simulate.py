@@ -62,7 +62,7 @@ def _times(args: argparse.Namespace) -> _Output:
         summary = f"{runs:,} runs, {found.censored.sum():,} of them censored, so their mean time {mean:.6g} is too low"
         notice(f"{found.censored.sum():,} of {runs:,} runs were stopped unsorted and are marked as censored")
     elif runs > 1:
-        summary += f" ± {found.times.std(ddof=1) / math.sqrt(runs):.2g} (standard error)"
+        summary += f" +/- {found.times.std(ddof=1) / math.sqrt(runs):.2g} (standard error)"
     return _Output(parameters(model) if isinstance(model, SortingModel) else asdict(model), columns, summary)
 
 

@@ -47,7 +47,7 @@ def _summary(law: SizeDistribution) -> list[str]:
     share = "not asked for" if law.largest_share is None else f"{law.largest_share:.8g}  (exact)"
     if error := law.largest_share_std_error:
         digits = min(8, 1 - math.floor(math.log10(error)))
-        share = f"{law.largest_share:.{digits}f} ± {max(error, 1e-8):g}"
+        share = f"{law.largest_share:.{digits}f} +/- {max(error, 1e-8):g}"
         share += f"  (sampled below N/2; standard error, {law.samples:,} draws)"
     facts = [
         ["mean number of compartments", f"{law.mean_counts.sum():.8g}"],

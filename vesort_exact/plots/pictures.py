@@ -108,7 +108,8 @@ def save_report(report: Report, path: PathLike) -> None:
     with _picture((9.6, 3.9), path) as figure:
         figure.suptitle(f"{report.verdict}: {report.samples:,} samples")
         if not report._panels:
-            figure.text(0.5, 0.5, report.findings[0], ha="center", wrap=True, parse_math=False)
+            finding = report.findings[0].encode(errors="backslashreplace").decode()  # a file's name can be any bytes
+            figure.text(0.5, 0.5, finding, ha="center", wrap=True, parse_math=False)
         for at, panel in enumerate(report._panels, 1):
             ax = figure.add_subplot(1, len(report._panels), at)
             if panel.errors is None:

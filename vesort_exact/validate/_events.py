@@ -45,7 +45,7 @@ def _rate_check(channel: Channel, timing: Timing, level: float) -> Check:
         return Check(name=name, p_value=p_value, level=level, detail=f"{count:,} events in no time")
     ratio, error = count / exposure, math.sqrt(max(count, 1)) / exposure
     digits = min(12, max(0, 1 - math.floor(math.log10(error * 3))))
-    detail = f"{channel.name} runs at {ratio:.{digits}f} ± {error:.{digits}f} times the model's rate"
+    detail = f"{channel.name} runs at {ratio:.{digits}f} +/- {error:.{digits}f} times the model's rate"
     interval = bounds.poisson_interval(count, exposure, slack, level)
     return Check(
         name=name,
