@@ -1,7 +1,6 @@
 """The matrix-free solver from N_B0 = 40 up, at phi0 = 0.8 and k = 10. Give the sizes to run (default 40 50 60)."""
 
 import sys
-from dataclasses import replace
 
 import numpy as np
 from _measure import header, isolated, machine, row, timed
@@ -10,7 +9,6 @@ import vesort_exact as ve
 from vesort_exact._runtime import in_parallel
 from vesort_exact.chains import census
 from vesort_exact.chains.matrix_free import Layout, MatrixFreeCycle
-from vesort_exact.passage import certified, sorting
 
 
 def system(units):
@@ -74,17 +72,6 @@ def main(sizes):
         )
         rates = f"{transitions(units) / kept:.2g}", f"{moved / kept / peak_rate:.0%}", f"{afresh / kept:.1f}"
         row(units, *counts, f"{peak / 1e9:.2f}", f"{peak / time.states:.0f}", *rates)
-
-    header("neighbour's k over this k", "iterations in all at N_B0 = 40 and k = 0.3, 1, 3, 10, 30")
-    certified._NEAR = np.inf
-    for factor in (None, 1.01, 1.1, 2, 10):
-        total = 0
-        for ratio in (0.3, 1, 3, 10, 30):
-            neighbour = certified.Neighbour()
-            for k in ([ratio * factor] if factor else []) + [ratio]:
-                time = sorting.solve(replace(system(40), ratio=k), rtol=1e-8, std=False, neighbour=neighbour)
-            total += time.iterations
-        row(factor or "no neighbour", total)
 
     header("both species, k = 10", "states", "seconds", "peak GB", "bound")
     for units, chain in [(200, "reduced"), (15, "full"), *[(20, "full")] * (max(sizes) > 60)]:

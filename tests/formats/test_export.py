@@ -1,4 +1,5 @@
 import csv
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -66,3 +67,22 @@ def test_roadrunner_runs_a_pure_pool(run):
     runner.setIntegrator("gillespie")
     runner.integrator.seed, runner.integrator.variable_step_size = 1, True
     ve.validate.events(runner.simulate(0, 500), n=10, ratio=1).assert_passed()
+
+
+def test_a_compressed_name_gets_a_compressed_file(run):
+    flags = "--n-a 3 --n-b 4 --ratio 2"
+    run(f"export mtx {flags} --out q.mtx.gz")
+    matrix = ve.generator(ve.SortingModel(n_a=3, n_b=4, ratio=2)).matrix
+    np.testing.assert_array_equal(mmread("q.mtx.gz", spmatrix=False).toarray(), matrix.toarray())
+    run(f"simulate times {flags} --out t.csv.gz")
+    packed = Path("t.csv.gz").read_bytes()
+    assert packed.startswith(b"\x1f\x8b") and run(f"validate times t.csv.gz {flags}").returncode == 0
+    Path("cut").write_bytes(packed[:-200])
+    assert "damaged" in run(f"validate times cut {flags}").stderr
+    assert "end its name with .gz" in run(f"export mtx {flags} --out q.mtx.bz2").stderr
+
+
+def test_each_matrix_has_its_own_labels(run):
+    for units, name in ((2, "k0.1"), (3, "k0.2")):
+        run(f"export mtx --n-a 1 --n-b {units} --ratio 1 --out {name}")
+    assert [Path(f"{name}.states.csv").read_text().count("\n") for name in ("k0.1", "k0.2")] == [4, 6]

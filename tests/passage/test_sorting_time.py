@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from references import label, log10, model_of, rel_error, rows
 
 import vesort_exact as ve
-from vesort_exact.chains.matrix_free import Layout
-from vesort_exact.passage import certified, sorting
+from vesort_exact.passage import sorting
+from vesort_exact.passage.plan import plan
 
 METHODS = ("auto", "elimination", "multilevel", "matrix-free")
 ratios = st.builds(lambda digit, power: digit * Fraction(10) ** power, st.integers(1, 9), st.integers(-6, 12))
@@ -88,19 +88,8 @@ def test_ranking_on_the_fly_and_thread_count_change_nothing(monkeypatch):
     model = ve.SortingModel(n_a=9, n_b=42, ratio=300)
     kept = ve.sorting_time(model, std=False)
     monkeypatch.setenv("VESORT_EXACT_THREADS", "5")
-    neighbour = certified.Neighbour(Layout(42, keep_links=False))
-    assert sorting.solve(model, rtol=1e-8, std=False, neighbour=neighbour) == kept
-
-
-def test_a_close_neighbour_saves_iterations():
-    model, neighbour = ve.SortingModel(n_a=9, n_b=28, ratio=2), certified.Neighbour()
-    sorting.solve(replace(model, ratio="2.001"), rtol=1e-8, std=False, neighbour=neighbour)
-    warm, cold = (
-        sorting.solve(model, rtol=1e-8, std=False, neighbour=neighbour),
-        ve.sorting_time(model, std=False),
-    )
-    assert warm.iterations < cold.iterations
-    assert warm.mean == pytest.approx(cold.mean, rel=warm.rel_error_bound + cold.rel_error_bound)
+    monkeypatch.setattr(sorting, "plan", lambda *given, **more: replace(plan(*given, **more), keep_links=False))
+    assert ve.sorting_time(model, std=False) == kept
 
 
 @pytest.mark.parametrize("method", METHODS)

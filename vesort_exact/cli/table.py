@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -70,20 +71,24 @@ def run(args: argparse.Namespace) -> int:
         flags.refuse(args, ("jobs",), "with --scheduler")
     elif not args.exact:
         _estimate(models, args.std)
-    from ..tables import files
+    from ..tables import files, guard
     from ..tables.sweep import table
 
     options = {name: getattr(args, name) for name in ("out", "rtol", "std", "exact", "journal", "jobs")}
-    with _executor(args.scheduler) as executor:
+    with _executor(args.scheduler) as executor, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", guard.TableKept)
         result = table(models, executor=executor, progress=progress_line, **options)
+    written = args.out is not None and not any(warning.category is guard.TableKept for warning in caught)
+    for warning in caught:
+        notice(str(warning.message))
     progress_line.clear()
     if args.json:
         print(files.to_json(result), end="")
     else:
-        if args.out is None or len(result) <= _ROWS_SHOWN:
+        if not written or len(result) <= _ROWS_SHOWN:
             print("\n".join(aligned(files.display_rows(result))))
-        if args.out is not None:
+        if written:
             print(f"Wrote {len(result)} rows to {args.out}")
-    if result.failed:
+    if result.failed and (written or args.out is None):
         notice(f"{len(result.failed)} of {len(result)} points failed, as their rows say: {result.failed[0].error}")
     return 3 if result.failed else 0

@@ -10,10 +10,13 @@ from scipy.io import mmwrite
 from ..chains.generator import Generator
 from .atomic import PathLike, replacing
 
+_SUFFIXES = (".mtx", ".mm", ".txt", ".dat", ".gz")
+
 
 def write_generator(generator: Generator, title: str, path: PathLike) -> Path:
     """Write both files, and return the path of the labels."""
-    labels = Path(path).with_suffix(".states.csv")
+    target = Path(path)  # in k0.1 the dot starts no suffix
+    labels = target.with_name(f"{target.stem if target.suffix.lower() in _SUFFIXES else target.name}.states.csv")
     comment = f" Vagne-Sens model: {title}\n Entry (i, j) is the rate from state i to state j."
     with replacing(path, binary=True) as matrix, replacing(labels) as stream:
         mmwrite(matrix, generator.matrix, comment=comment, symmetry="general")

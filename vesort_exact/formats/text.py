@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import gzip
+import io
 import os
 import sys
+import zlib
 
 from .._errors import InputError, LimitError
 from .._numbers import quoted
@@ -20,7 +23,7 @@ _MARKS = (
 
 
 def read_bytes(path: PathLike) -> bytes:
-    """A file, or standard input for ``-``."""
+    """A file, or standard input for ``-``; unpacked, if it is gzipped."""
     too_large = LimitError(f"{quoted(path)} is past the limit of {MAX_BYTES // 10**6} MB; pass a part of it")
     try:
         if os.fspath(path) == "-":
@@ -32,6 +35,11 @@ def read_bytes(path: PathLike) -> bytes:
                 data = stream.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {quoted(path)}: {error.strerror}") from None
+    if data.startswith(b"\x1f\x8b") and len(data) <= MAX_BYTES:
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{quoted(path)} is a damaged gzip file: {error}") from None
     if len(data) > MAX_BYTES:
         raise too_large
     return data
@@ -39,7 +47,7 @@ def read_bytes(path: PathLike) -> bytes:
 
 def decode(data: bytes, name: str) -> str:
     """The text, with every kind of line end as a newline. Only digits matter, so a code page may be guessed."""
-    if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"\x89HDF")):
+    if data.startswith((b"PK\x03\x04", b"BZh9", b"\xfd7zXZ", b"\xd0\xcf\x11\xe0", b"\x89HDF")):
         raise InputError(f"{quoted(name)} is a workbook, archive or other binary file; save it as CSV or .npy")
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
     head = data[:400]

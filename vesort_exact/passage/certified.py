@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from flint import arb
 
 from .._compiled import Array
-from .._errors import AccuracyError, not_reached
+from .._errors import not_reached
 from .._numbers import UNIT_ROUNDOFF, round_up
 from .._runtime import Progress
 from ..chains import partitions, stored
@@ -20,12 +20,8 @@ from ..solvers.balls import precision, to_fmpq, unpack
 from .plan import Plan
 from .result import Daughters, SortingTime, time_fields
 
-if TYPE_CHECKING:
-    from ..chains.matrix_free import Layout
-
 _BLOCK = 1 << 15
 _MAX_LINE_IN_BALLS = 2_000_000
-_NEAR = 1.1  # a first guess saves iterations only from a k this close (benchmarks/scaling.py)
 
 
 @dataclass(frozen=True)
@@ -37,15 +33,6 @@ class Request:
     daughters: bool
     method: str
     progress: Progress
-
-
-@dataclass
-class Neighbour:
-    """What one matrix-free solve leaves for the next of the same size."""
-
-    layout: Layout | None = None
-    model: SortingModel | None = None
-    x: Array | None = None
 
 
 def _result(model: SortingModel, found: renewal.Moments, **fields: Any) -> SortingTime:
@@ -120,35 +107,18 @@ def by_stored_chain(model: SortingModel, request: Request) -> SortingTime:
     return _result(model, found, method=method, states=len(built), iterations=solver.iterations, daughters=daughters)
 
 
-def _first_guess(model: SortingModel, neighbour: Neighbour) -> Array | None:
-    near, x, neighbour.x = neighbour.model, neighbour.x, None
-    if near is None or near.n_b != model.n_b:
-        return None
-    return x if 1 / _NEAR <= near.ratio / model.ratio <= _NEAR and 1 / _NEAR <= near.n_a / model.n_a <= _NEAR else None
-
-
-def by_matrix_free(model: SortingModel, request: Request, plan: Plan, neighbour: Neighbour) -> SortingTime:
-    """The full chain without a matrix, starting from the neighbour's solution if that is close."""
+def by_matrix_free(model: SortingModel, request: Request, plan: Plan) -> SortingTime:
+    """The full chain without a matrix."""
     from ..chains.matrix_free import Layout, MatrixFreeCycle
     from ..solvers.multilevel import Multilevel
 
-    guess = _first_guess(model, neighbour)
-    if neighbour.layout is None or neighbour.layout.units != model.n_b:
-        neighbour.layout = Layout(model.n_b, keep_links=plan.keep_links)
     request.progress(f"ranking {plan.states:,} states")
-    solver = Multilevel(MatrixFreeCycle(model, neighbour.layout), request.progress)
-    try:
-        time = renewal.occupancy(solver, request.rtol, guess)
-    except AccuracyError:
-        if guess is None:
-            raise
-        del solver, guess
-        return by_matrix_free(model, request, plan, neighbour)  # a point must not fail for its neighbour's sake
+    solver = Multilevel(MatrixFreeCycle(model, Layout(model.n_b, keep_links=plan.keep_links)), request.progress)
+    time = renewal.occupancy(solver, request.rtol)
     found = renewal.moments(solver, time, request.rtol, std=request.std)
     daughters = None
     if request.daughters:
         counts, largest, rounding = solver.cycle.daughters(time.x)
         daughters = _daughters(counts, largest, 2.01 * time.error + rounding)
-    neighbour.model, neighbour.x = model, time.x
     method = "matrix-free multilevel"
     return _result(model, found, method=method, states=plan.states, iterations=solver.iterations, daughters=daughters)

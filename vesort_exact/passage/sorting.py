@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._errors import InputError, LimitError, not_reached
 from .._numbers import proportion
@@ -11,9 +11,6 @@ from .._runtime import Progress, silent
 from ..model import SortingModel, require_model, starts_sorted
 from .plan import plan
 from .result import SortingTime, time_fields
-
-if TYPE_CHECKING:
-    from .certified import Neighbour
 
 _MOST_DAUGHTER_SIZES = 10**6
 
@@ -48,7 +45,6 @@ def solve(
     daughters: bool = False,
     method: str = "auto",
     progress: Progress = silent,
-    neighbour: Neighbour | None = None,
 ) -> SortingTime:
     """The floating-point routes, for an rtol that has been checked."""
     chosen = plan(model, method, std=std)
@@ -65,7 +61,7 @@ def solve(
         elif chosen.route == "stored":
             result = certified.by_stored_chain(model, request)
         else:
-            result = certified.by_matrix_free(model, request, chosen, neighbour or certified.Neighbour())
+            result = certified.by_matrix_free(model, request, chosen)
     if not result.rel_error_bound <= rtol:
         raise not_reached(result.rel_error_bound)
     return result

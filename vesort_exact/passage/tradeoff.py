@@ -11,7 +11,6 @@ from .._numbers import MAX_DECADES, Number, rational
 from .._runtime import Progress, silent
 from ..model import SortingModel, starts_sorted
 from ..theory.balance import macro_share
-from .certified import Neighbour
 from .result import SortingTime
 from .sorting import solve
 
@@ -57,14 +56,14 @@ def trade_off(
     base = SortingModel(
         n_a=n_a, n_b=n_b, ratio=0, phi_star=phi_star, chain=chain, budding=budding, budding_rate=budding_rate
     )
-    limit, neighbour = math.log10(rational(budget, "budget", positive=True)), Neighbour()
+    limit = math.log10(rational(budget, "budget", positive=True))
     if starts_sorted(base):
         raise InputError("the mother is pure, so it is sorted at time 0 for every ratio")
 
     def at(ratio: float, daughters: bool = False) -> SortingTime:
         (progress or silent)(f"trying k = {ratio:.8g}")
         model = replace(base, ratio=Fraction(repr(ratio)))
-        return solve(model, rtol=_RTOL, std=False, daughters=daughters, neighbour=neighbour)
+        return solve(model, rtol=_RTOL, std=False, daughters=daughters)
 
     def excess(log10_ratio: float) -> float:
         return at(10**log10_ratio).log10_mean - limit

@@ -133,7 +133,7 @@ class Elimination:
         mantissas, exponents = self._occupancy(rhs * cycle.out[: rhs.size], cycle.exponents[: rhs.size])
         return np.asarray(np.ldexp(mantissas, (exponents - cycle.exponents).clip(-1100, 1000).astype(np.int32)))
 
-    def solve(self, rhs: Array, tolerance: float, guess: Array | None = None) -> tuple[Array, float]:
+    def solve(self, rhs: Array, tolerance: float) -> tuple[Array, float]:
         """x and its proved error: the count of roundings, or a certificate where that is needed and sharper."""
         x = self._scaled(rhs)
         error = self._prior_error if x.min() > 1e-300 and x.max() < 1e300 else math.inf

@@ -102,15 +102,11 @@ class Multilevel(Generic[Operator]):
                     return proved
         return certificate.amplification(self.cycle, y, x)
 
-    def solve(self, rhs: Array, tolerance: float, guess: Array | None = None) -> tuple[Array, float]:
-        """x and its proved error, which exceeds the tolerance if the iteration stalled. Consumes the guess."""
-        x = guess
-        if x is None:
-            x = np.zeros(self.cycle.size)
-            self.cycle.sweep(x, rhs)
-            np.maximum(x, 1e-200, out=x)
-        else:  # balance the aggregates first, or a sweep would spoil the good shape within them
-            self.cycle.rescale(x, self._refactor(x, self.cycle.gather(rhs)))
+    def solve(self, rhs: Array, tolerance: float) -> tuple[Array, float]:
+        """x and its proved error, which exceeds the tolerance if the iteration stalled."""
+        x = np.zeros(self.cycle.size)
+        self.cycle.sweep(x, rhs)
+        np.maximum(x, 1e-200, out=x)
         residual = self._converge(x, rhs, tolerance, "solving")
         if tolerance < residual * self._amplification and self._weight is not None:
             self._weight = None  # the certificate of an earlier solution fits this one too loosely

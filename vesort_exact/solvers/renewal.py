@@ -34,9 +34,9 @@ class Occupancy:
     error: float
 
 
-def occupancy(solver: Any, rtol: float, guess: Array | None = None) -> Occupancy:
+def occupancy(solver: Any, rtol: float) -> Occupancy:
     """Solve one cycle well enough that any ratio of two sums over it has the relative error rtol."""
-    x, error = solver.solve(solver.cycle.source(), 0.4 * rtol, guess)
+    x, error = solver.solve(solver.cycle.source(), 0.4 * rtol)
     if not 2 * error <= rtol:
         raise not_reached(2 * error)
     return Occupancy(x, error)

@@ -30,11 +30,11 @@ class Journal:
         self.path: Path = check_target(path)
         self.finished: dict[SortingModel, Row] = {}
         self._options, self._other_options = options, False
-        if self.path.exists() and self.path.stat().st_size:
+        if self._begun():
             self._load()
-        else:
-            with replacing(self.path) as stream:
-                stream.write(json.dumps(HEADER) + "\n")
+
+    def _begun(self) -> bool:
+        return self.path.exists() and self.path.stat().st_size > 0
 
     def _load(self) -> None:
         with open(self.path, "rb") as stream:
@@ -60,6 +60,9 @@ class Journal:
         """Put the row on disk before returning."""
         body = json.dumps({"options": self._options, "row": plain(to_record(row))}).encode()
         try:
+            if not self._begun():
+                with replacing(self.path, compress=False) as stream:
+                    stream.write(json.dumps(HEADER) + "\n")
             with open(self.path, "a+b") as stream:
                 stream.seek(-1, os.SEEK_END)
                 torn = stream.read(1) != b"\n"
@@ -72,5 +75,7 @@ class Journal:
 
     def retire(self, models: set[SortingModel]) -> None:
         """Delete the journal, unless it holds work from another sweep."""
+        if self._begun():
+            self._load()  # another sweep may have added to it meanwhile
         if not self._other_options and self.finished.keys() <= models:
             self.path.unlink(missing_ok=True)

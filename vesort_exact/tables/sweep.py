@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from functools import partial
+from typing import Any
 
 from .._errors import InputError
-from .._numbers import proportion, whole
+from .._numbers import proportion, quoted, whole
 from .._runtime import Progress, silent, thread_count
 from ..formats.atomic import PathLike, check_target
 from ..model import SortingModel
-from . import files, workers
+from . import files, guard, workers
 from .journal import Journal
 from .rows import Table
 
@@ -32,7 +35,8 @@ def table(
     Parameters
     ----------
     out
-        A .csv, .json, .md or .tex file, replaced atomically at the end.
+        A .csv, .json, .md or .tex file, replaced atomically at the end. If that would put failed rows in the
+        place of solved ones, the file is left as it was, with a warning.
     rtol, std, exact
         As in :func:`sorting_time`.
     journal
@@ -54,18 +58,42 @@ def table(
         raise InputError("table takes SortingModel objects, for example from a list comprehension over the grid")
     options = {"rtol": proportion(rtol, "rtol"), "std": bool(std), "exact": bool(exact)}
     jobs = thread_count() if jobs is None else whole(jobs, "jobs", least=1, most=1024)
-    if out is not None:
-        target = check_target(out, files.SUFFIXES)
-        journal = f"{target}.journal" if journal is None else journal
-        if check_target(journal).resolve() == target.resolve():
-            raise InputError("the journal and the table must be different files")
-    log = None if journal is None else Journal(journal, options)
+    if guard.rerunning_main():  # the files are the parent's to write
+        out = journal = None
+    solve = partial(_solve, models, options, jobs, executor, progress or silent)
+    if out is None:
+        return solve(None if journal is None else Journal(journal, options))
+    target = check_target(out, files.SUFFIXES)
+    journal = f"{target}.journal" if journal is None else journal
+    if check_target(journal).resolve() == target.resolve():
+        raise InputError("the journal and the table must be different files")
+    with guard.sole_writer(target):
+        log = Journal(journal, options)
+        result = solve(log)
+        if guard.would_lose_results(result, target):
+            cause = f"{len(result.failed)} of {len(result)} points failed ({result.failed[0].error})"
+            warnings.warn(f"{quoted(out)} is left as it was, because {cause}", guard.TableKept, stacklevel=2)
+            return result
+        result.write(out)
+        if not result.failed:
+            log.retire(set(models))
+    return result
+
+
+def _solve(
+    models: list[SortingModel],
+    options: dict[str, Any],
+    jobs: int,
+    executor: Executor | None,
+    progress: Progress,
+    log: Journal | None,
+) -> Table:
     wanted = dict.fromkeys(models)
     rows = {model: log.finished[model] for model in wanted if log and model in log.finished}
     left = [model for model in wanted if model not in rows]
 
     def report(message: str = "") -> None:
-        (progress or silent)(f"{len(rows)} of {len(wanted)} points done" + (message and f"; {message}"))
+        progress(f"{len(rows)} of {len(wanted)} points done" + (message and f"; {message}"))
 
     report()
     for row in (
@@ -75,9 +103,4 @@ def table(
             log.add(row)
         rows[row.model] = row
         report()
-    result = Table(tuple(rows[model] for model in models))
-    if out is not None:
-        result.write(out)
-        if log and not result.failed:
-            log.retire(set(wanted))
-    return result
+    return Table(tuple(rows[model] for model in models))

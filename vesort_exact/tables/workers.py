@@ -6,28 +6,25 @@ import queue
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from typing import Any
 
 from .._errors import AccuracyError, InputError
 from .._runtime import Progress, available_memory, silent
 from ..model import SortingModel
 from ..passage import sorting
-from ..passage.certified import Neighbour
 from ..passage.plan import plan
+from .guard import MAIN_GUARD, rerunning_main
 from .rows import Row
 
+_DEAD_WORKER = f"a worker died: it may have run out of memory; and {MAIN_GUARD}"
 
-def solve_point(
-    model: SortingModel,
-    options: dict[str, Any],
-    progress: Progress = silent,
-    neighbour: Neighbour | None = None,
-) -> Row:
+
+def solve_point(model: SortingModel, options: dict[str, Any], progress: Progress = silent) -> Row:
     try:
         if options["exact"]:
             return Row(model, sorting.sorting_time(model, exact=True, std=options["std"]))
-        time = sorting.solve(model, rtol=options["rtol"], std=options["std"], progress=progress, neighbour=neighbour)
+        time = sorting.solve(model, rtol=options["rtol"], std=options["std"], progress=progress)
         return Row(model, time)
     except (InputError, AccuracyError) as error:
         return Row(model, None, str(error))
@@ -37,6 +34,8 @@ def _row(model: SortingModel, future: Future[Row]) -> Row:
     """Whatever killed one point, a worker's death included, must not stop the others."""
     try:
         return future.result()
+    except BrokenExecutor:
+        return Row(model, None, _DEAD_WORKER)
     except (Exception, CancelledError) as error:
         return Row(model, None, " ".join(f"{type(error).__name__}: {error}".split())[:300])
 
@@ -50,7 +49,10 @@ def on_executor(models: Sequence[SortingModel], options: dict[str, Any], executo
             try:
                 future = executor.submit(solve_point, model, options)
             except RuntimeError as error:  # the executor broke or was shut down
-                yield Row(model, None, f"the executor took no more work: {error}")
+                if rerunning_main():
+                    raise InputError(MAIN_GUARD) from None
+                broken = isinstance(error, BrokenExecutor)
+                yield Row(model, None, _DEAD_WORKER if broken else f"the executor took no more work: {error}")
                 continue
             pending[future] = model
             future.add_done_callback(done.put)
@@ -73,12 +75,12 @@ def _memory(model: SortingModel, options: dict[str, Any]) -> float:
 
 
 def on_threads(models: Sequence[SortingModel], options: dict[str, Any], jobs: int, progress: Progress) -> Iterator[Row]:
-    """Rows as they finish, small systems first and neighbours in k next to each other."""
+    """Rows as they finish, small systems first."""
     ordered = sorted(models, key=lambda model: (model.n_b, model.n_a, model.phi_star, model.ratio))
     waiting, budget = deque((model, _memory(model, options)) for model in ordered), 0.9 * available_memory()
-    running: dict[Future[Row], tuple[SortingModel, float, Neighbour]] = {}
+    running: dict[Future[Row], tuple[SortingModel, float]] = {}
     done: queue.SimpleQueue[Future[Row]] = queue.SimpleQueue()
-    stop, spare = threading.Event(), None
+    stop = threading.Event()
 
     def report(message: str) -> None:
         if stop.is_set():
@@ -92,14 +94,11 @@ def on_threads(models: Sequence[SortingModel], options: dict[str, Any], jobs: in
                 if running and sum(point[1] for point in running.values()) + waiting[0][1] > budget:
                     break
                 model, memory = waiting.popleft()
-                neighbour = spare if spare and spare.model and spare.model.n_b == model.n_b else Neighbour()
-                future, spare = pool.submit(solve_point, model, options, report, neighbour), None
-                running[future] = model, memory, neighbour
+                future = pool.submit(solve_point, model, options, report)
+                running[future] = model, memory
                 future.add_done_callback(done.put)
-                del neighbour
-            spare = None
             future = done.get()
-            model, _, spare = running.pop(future)
+            model, _ = running.pop(future)
             yield _row(model, future)
     finally:
         stop.set()
