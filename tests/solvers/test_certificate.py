@@ -42,6 +42,7 @@ def test_a_vector_that_proves_nothing_is_rejected():
         assert certificate.residual(solver.cycle, x * np.nan, solver.cycle.source(), x) == math.inf
 
 
+@pytest.mark.extras
 @pytest.mark.parametrize("library", ["SuperLU", "CHOLMOD"])
 def test_either_ordering_cuts_fill_and_gives_the_same_time(library, monkeypatch):
     if library == "CHOLMOD":

@@ -59,7 +59,8 @@ def moments(solver: Any, cycle_time: Occupancy, rtol: float, *, std: bool) -> Mo
         spread = None
         if std:
             factor = ball(1, power, error) * doubt * ball(1, rel_error=cycle.rounding)
-            spread = (mean**2 + 2 * factor * (half_square - mean * sum(weighted)) / chance).sqrt()
+            # Each entry has its own error, so the two sums need not err alike, and the factor cannot be drawn out.
+            spread = (mean**2 + 2 * (factor * half_square - factor * mean * sum(weighted)) / chance).sqrt()
         chances = [flow * doubt / chance for flow in flows]
     if not (proved := unpack(mean)[2]) <= rtol:
         raise not_reached(proved)
