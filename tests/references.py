@@ -40,3 +40,7 @@ def log10(fraction):
 def optional(name):
     """A module from an extra. CI sets the variable so that a missing one fails instead of skipping."""
     return importlib.import_module(name) if os.environ.get("REQUIRE_EXTRAS") else pytest.importorskip(name)
+
+
+def is_right_to_the_last_digit(text, truth):
+    return abs(Fraction(text) - Fraction(truth)) <= Fraction(10) ** Decimal(text).as_tuple().exponent

@@ -14,7 +14,13 @@ NEEDS = {"roadrunner_check": "roadrunner", "storm_check": "stormpy"}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "script",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.extras] * (path.stem in NEEDS))
+        for path in sorted((ROOT / "examples").glob("*.py"))
+    ],
+)
 def test_example_runs(script, tmp_path):
     if script.stem in NEEDS:
         optional(NEEDS[script.stem])

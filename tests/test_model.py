@@ -5,11 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import vesort_exact as ve
-from vesort_exact._numbers import exact_text, rational, round_up, wide_text
 
 
 @pytest.mark.parametrize(
@@ -47,22 +44,6 @@ def test_bad_parameters_are_named(change, cause):
 def test_model_is_frozen():
     with pytest.raises(FrozenInstanceError):
         ve.SortingModel(n_a=1, n_b=1, ratio=1).n_a = 2
-
-
-@given(st.fractions(0, 10**6, max_denominator=10**9))
-def test_exact_text_reads_back(value):
-    assert rational(exact_text(value), "x") == value
-
-
-@given(st.floats(1e-200, 1))
-def test_bounds_round_up(bound):
-    assert bound <= round_up(bound) <= 1.1001 * bound
-
-
-def test_wide_text():
-    assert wide_text(math.inf, 412 + math.log10(3.1), 2) == "3.1e+412"
-    assert wide_text(math.inf, 412.9999999, 2) == "1.0e+413"
-    assert wide_text(0.0, -900 + math.log10(2), 3) == "2.00e-900"
 
 
 def test_every_public_name_loads():

@@ -1,4 +1,4 @@
-"""Reading numbers exactly, and printing numbers that a double cannot hold."""
+"""Reading and checking the numbers that users give."""
 
 from __future__ import annotations
 
@@ -52,6 +52,8 @@ def rational(value: object, name: str, *, positive: bool = False) -> Fraction:
     """Read a non-negative number exactly. A float means its shortest decimal: 0.1 is 1/10."""
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         result = Fraction(int(value.numerator), int(value.denominator))
+    elif isinstance(value, float):  # the str of a numpy float follows the print options
+        result = _parse(float.__repr__(value), name)
     elif isinstance(value, str | Decimal | numbers.Real):
         result = _parse(str(value), name)
     else:
@@ -61,6 +63,20 @@ def rational(value: object, name: str, *, positive: bool = False) -> Fraction:
     if result and not Fraction(1, 10**MAX_DECADES) <= result <= 10**MAX_DECADES:
         raise _out_of_range(value, name)
     return result
+
+
+def plain_number(value: object) -> Fraction | int | float:
+    """What a user's function returned, as a Python number; NaN if it is none.
+
+    A numpy scalar compares in its own precision, in which a limit such as 1e140 can be infinite.
+    """
+    if isinstance(value, numbers.Rational):
+        top, bottom = int(value.numerator), int(value.denominator)
+        return top if bottom == 1 else Fraction(top, bottom)
+    if not isinstance(value, numbers.Real | Decimal):
+        return math.nan
+    double = float(value)
+    return double if double or value == 0 else math.copysign(math.ulp(0), double)  # too small is not zero
 
 
 def whole(value: object, name: str, *, least: int = 0, most: int = 10**15) -> int:
@@ -93,39 +109,3 @@ def one_of(value: object, name: str, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}; got {quoted(value)}")
     return value
-
-
-def exact_text(value: Fraction) -> str:
-    """Short text that reads back as exactly this parameter: 10, 0.01, 1e-06, 1/3."""
-    if value.denominator == 1 and value < 10**16:
-        return str(value.numerator)
-    text = repr(float(value))
-    return text if Fraction(text) == value else str(value)
-
-
-def fraction_text(value: Fraction) -> str:
-    """``p/q`` at any length; ``str`` refuses integers past 4300 digits."""
-    return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}"
-
-
-def wide_text(value: float, log10: float, digits: int = 17) -> str:
-    """Print a positive number, from its logarithm when the double overflowed or underflowed."""
-    if 1e-307 < value < math.inf or not math.isfinite(log10):
-        return repr(float(value)) if digits >= 17 else f"{value:.{digits}g}"
-    power = math.floor(log10)
-    digits = max(1, min(digits, 17 - len(str(abs(power)))))
-    mantissa, carry = f"{10 ** (log10 - power):.{digits - 1}e}".split("e")
-    return f"{mantissa}e{power + int(carry):+d}"
-
-
-def digits_for(rel_error: float) -> int:
-    """Enough significant digits that printing adds less than a tenth to this relative error."""
-    return min(17, math.ceil(-math.log10(min(max(rel_error, 1e-17), 0.1))) + 2)
-
-
-def round_up(bound: float) -> float:
-    """An error bound to two digits, never made smaller."""
-    if bound == 0 or not math.isfinite(bound):
-        return bound
-    power = math.floor(math.log10(bound)) - 1
-    return float(f"{math.floor(bound / 10.0**power * (1 + 1e-9)) + 1}e{power}")

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+from ._digits import exact_text
 from ._errors import InputError
-from ._numbers import Number, exact_text, one_of, rational, whole
+from ._numbers import Number, one_of, rational, whole
 
 __all__ = ["SortingModel"]
 

@@ -81,3 +81,30 @@ def test_links_at_the_largest_size_lead_to_real_neighbours(data):
 def test_budding_rate_scales_the_generator():
     slow, fast = (ve.generator(ve.SortingModel(n_a=2, n_b=3, ratio=2, budding_rate=rate)).matrix for rate in (1, 4))
     np.testing.assert_array_equal(4 * slow.toarray(), fast.toarray())
+
+
+def test_packed_fields_hold_their_largest_values():
+    """The most pairs are those among dimers, and the largest rank is that of the largest group."""
+    units = cores.MAX_UNITS
+    below, (level, length) = cores.rank_table(units), np.indices((units + 1, units + 1))
+    assert np.where(level + length < units, below[:, :, -1], 0).max() <= 2 ** (32 - cores.WEIGHT_BITS)
+    for dimers in range(44, units // 2):  # the fusion of two of them makes the only tetramer
+        level, length = dimers + 1, dimers - 1
+        for rank in range(below[level, length, -1]):
+            parts = np.zeros(units, np.int64)
+            cores.unrank(below, level, length, rank, parts)
+            if parts.max() == 3:
+                up, _ = cores.rank_links(below, np.array([[level, length, rank, 1]]), units)
+                assert divmod(int(up[1]), 2**cores.WEIGHT_BITS) == (0, dimers * (dimers - 1) // 2)
+                break
+        else:
+            pytest.fail("the core was not found")
+
+
+def test_states_past_32_bits_are_refused_on_any_machine(monkeypatch):
+    monkeypatch.setattr("vesort_exact._runtime.available_memory", lambda: 10**14)
+    with pytest.raises(ve.LimitError, match="too large"):
+        census.require_room(
+            model := ve.SortingModel(n_a=50_000, n_b=50_000, ratio=1, chain="reduced", budding="both"),
+            census.stored_bytes(model),
+        )

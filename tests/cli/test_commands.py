@@ -27,7 +27,7 @@ def test_mfpt(run):
     assert strict(run(f"mfpt {SMALL} --budding-rate 0.5 --fusion-rate 5 --exact --json"))["exact"] == "493/222"
     assert "largest holds 0.333333333333" in run(f"mfpt {SMALL} --ratio 0 --daughters").stdout
     assert "infinity limit" in run("mfpt --model continuum --phi0 0.5 --ratio 10").stdout
-    assert "pure A with chance 0.5," in run(f"mfpt {SMALL} --ratio 1 --budding both").stdout
+    assert "pure A with chance 0.50000000" in run(f"mfpt {SMALL} --ratio 1 --budding both").stdout
     assert strict(run(f"mfpt {SMALL} --ratio 10 --patches 2 --exact --json"))["exact"] == "493/444"
 
 

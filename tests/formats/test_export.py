@@ -30,6 +30,7 @@ def test_matrix_market(run, chain, budding):
 
 @pytest.mark.parametrize("phi_star", ["0", "0.2"])
 @pytest.mark.parametrize(("chain", "budding"), CHAINS)
+@pytest.mark.extras
 def test_sbml_is_valid_and_roadrunner_finds_our_rates_in_every_state(run, chain, budding, phi_star):
     libsbml, roadrunner = optional("libsbml"), optional("roadrunner")
     matrix, states = ve.generator(export(run, "sbml", chain, budding, phi_star))
@@ -50,6 +51,7 @@ def test_sbml_is_valid_and_roadrunner_finds_our_rates_in_every_state(run, chain,
 
 
 @pytest.mark.parametrize(("chain", "budding"), CHAINS)
+@pytest.mark.extras
 def test_storm_reads_our_prism(run, chain, budding):
     stormpy = optional("stormpy")
     model = export(run, "prism", chain, budding, "0.1")
@@ -60,6 +62,7 @@ def test_storm_reads_our_prism(run, chain, budding):
     assert mean == pytest.approx(ve.sorting_time(model).mean, rel=1e-5)
 
 
+@pytest.mark.extras
 def test_roadrunner_runs_a_pure_pool(run):
     roadrunner = optional("roadrunner")
     run("export sbml --n 10 --ratio 1 --out pool.xml")

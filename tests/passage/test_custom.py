@@ -1,8 +1,10 @@
 import math
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
 import pytest
+import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from references import log10, rel_error
@@ -94,7 +96,7 @@ def test_transient_states_get_zero():
         (lambda: ve.stationary_law(ve.Chain(0, lambda n: [(1, 1), (2, 1)] * (n == 0))), "2 closed classes"),
         (lambda: ve.stationary_law(ve.Chain.from_generator(sparse.csr_array((3, 3)))), "3 closed classes"),
         (lambda: ve.Chain.from_generator([[1, -1], [0, 0]]), "negative"),
-        (lambda: ve.Chain.from_generator([[-1, 2], [1, -2]]), "row 0 .* sum to zero"),
+        (lambda: ve.Chain.from_generator([[-1, 2], [1, -2]]), "row 0 must sum to zero"),
         (lambda: ve.Chain.from_generator([[0, 0, 0]]), "square"),
     ],
 )
@@ -123,3 +125,73 @@ def test_an_unselective_vesicle_is_hypergeometric():
     assert vesicle_law(5, 3, 4, Fraction(1)) == {
         b: Fraction(math.comb(3, b) * math.comb(5, 4 - b), 70) for b in range(4)
     }
+
+
+LINE = [[-1, 1, 0, 0], [0, -2, 2, 0], [0, 0, -4, 4], [0, 0, 0, 0]]
+MASK = np.array([False, False, True, True])
+
+
+@pytest.mark.parametrize(
+    "target", [MASK, MASK.tolist(), MASK[:, None], np.where(MASK), dict(enumerate(MASK)), [2.0], range(2, 4)], ids=repr
+)
+def test_targets_as_people_give_them(target):
+    assert ve.passage_time(ve.Chain.from_generator(LINE), target, exact=True).exact == Fraction(3, 2)
+
+
+def test_a_mask_or_flags_as_states_on_a_chain_of_rules():
+    assert ve.passage_time(ve.Chain(0, lambda n: [(n + 1, 2)]), MASK, exact=True).exact == 1
+    assert ve.passage_time(ve.Chain(False, lambda on: [(not on, 2)]), [True], exact=True).exact == Fraction(1, 2)
+    with pytest.raises(ve.InputError, match="lacks '5'"):
+        ve.passage_time(ve.Chain(0, lambda n: [(n + 5, 2)]), MASK)
+
+
+@pytest.mark.parametrize(
+    ("target", "words"),
+    [
+        ([3, -1], "holds '-1'"),
+        ({2, 4}, "holds '4'"),
+        ([3, 1.5], "holds '1.5'"),
+        (MASK[1:], "3 entries"),
+        (1 * MASK, "boolean"),
+    ],
+)
+def test_a_target_that_is_no_state(target, words):
+    with pytest.raises(ve.InputError, match=words):
+        ve.passage_time(ve.Chain.from_generator(LINE), target)
+
+
+def test_transitions_as_a_dict_even_if_its_keys_look_like_pairs():
+    chain = ve.Chain((0, 5), lambda state: {(state[0] + 1, 5): 2})
+    assert ve.passage_time(chain, {(3, 5)}, exact=True).exact == Fraction(3, 2)
+
+
+def test_rates_of_any_numeric_type():
+    def time(rate):
+        return ve.passage_time(ve.Chain(0, lambda n: [(1, rate)]), {1}, exact=True).exact
+
+    assert [time(rate) for rate in (sympy.Rational(1, 3), np.float32(0.5), np.uint8(4), Decimal("0.1"))] == [
+        3,
+        2,
+        0.25,
+        10,
+    ]
+    for rate in (np.float32("inf"), np.float16("inf"), Decimal("1e-400"), sympy.oo):
+        with pytest.raises(ve.InputError, match="the rate from state"):
+            time(rate)
+
+
+def test_a_small_leak_is_no_rounding():
+    """The leak is as likely an end as the target is."""
+    leaky = np.array([[-1, 1, 0], [1, -1 - 2e-9, 1e-9], [0, 0, 0]])
+    with pytest.raises(ve.InputError, match=r"row 1 .* sums to -1e-09 .* ignore_diagonal"):
+        ve.Chain.from_generator(leaky)
+    assert ve.passage_time(ve.Chain.from_generator(leaky, ignore_diagonal=True), {2}).mean == pytest.approx(2e9 + 1)
+    with pytest.raises(ve.InputError, match="transpose"):
+        ve.Chain.from_generator(np.transpose(LINE))
+
+
+@given(st.integers(0, 2**32), st.sampled_from([np.float32, np.float64]))
+def test_the_rounding_of_a_dtype_is_forgiven(seed, dtype):
+    rates = (10 ** np.random.default_rng(seed).uniform(-6, 6, (30, 30)) * (1 - np.eye(30))).astype(dtype)
+    law = ve.stationary_law(ve.Chain.from_generator(rates - np.diag(rates.sum(axis=1))))
+    np.testing.assert_allclose(law.probabilities @ rates, law.probabilities * rates.sum(axis=1, dtype=float), rtol=1e-9)

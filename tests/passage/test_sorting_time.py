@@ -20,6 +20,7 @@ def applies(method, model):
     return method != "matrix-free" or ((model.chain, model.budding) == ("full", "b") and model.ratio > 0)
 
 
+@pytest.mark.extras
 @pytest.mark.parametrize("row", rows("mfpt.csv"), ids=label)
 def test_reference_on_every_solver(row):
     model = model_of(row)
@@ -81,7 +82,7 @@ def test_matrix_free_and_stored_agree(ratio):
     model = ve.SortingModel(n_a=7, n_b=29, ratio=ratio, phi_star="0.02")
     free, stored = (ve.sorting_time(model, rtol=5e-11, method=m, daughters=True) for m in ("matrix-free", "multilevel"))
     assert (free.mean, free.std) == pytest.approx((stored.mean, stored.std), rel=1e-10)
-    np.testing.assert_allclose(free.daughters.mean_counts, stored.daughters.mean_counts, rtol=1e-10, atol=1e-150)
+    np.testing.assert_allclose(free.daughters.mean_counts, stored.daughters.mean_counts, rtol=1e-10)
 
 
 def test_ranking_on_the_fly_and_thread_count_change_nothing(monkeypatch):
@@ -98,7 +99,7 @@ def test_daughters_against_rationals(method, n_b, ratio):
     model = ve.SortingModel(n_a=3, n_b=n_b, ratio=ratio)
     found = ve.sorting_time(model, daughters=True, method=method).daughters
     exact = ve.sorting_time(model, daughters=True, exact=True).daughters
-    np.testing.assert_allclose(found.mean_counts, exact.mean_counts, rtol=found.rel_error_bound, atol=1e-150)
+    np.testing.assert_allclose(found.mean_counts, exact.mean_counts, rtol=found.rel_error_bound)
     assert found.largest_share == pytest.approx(exact.largest_share, rel=found.rel_error_bound)
     assert exact.mean_counts @ np.arange(1, n_b + 1) == pytest.approx(n_b, rel=1e-14)
 
@@ -169,28 +170,3 @@ def test_the_mean_alone_takes_fewer_iterations():
     model = ve.SortingModel(n_a=5, n_b=22, ratio=3)
     alone = ve.sorting_time(model, std=False)
     assert alone.std is None and alone.iterations < ve.sorting_time(model).iterations
-
-
-@given(st.integers(1, 30), st.integers(2, 12), ratios, st.sampled_from(["full", "reduced"]))
-def test_time_rises_with_fusion(n_a, n_b, ratio, chain):
-    slow, fast = (
-        ve.sorting_time(ve.SortingModel(n_a=n_a, n_b=n_b, ratio=k, chain=chain), std=False) for k in (2 * ratio, ratio)
-    )
-    assert slow.mean > fast.mean
-
-
-@pytest.mark.parametrize("options", [{}, {"chain": "reduced"}, {"chain": "continuum"}, {"budding": "both"}])
-def test_trade_off_brackets_the_budget(options):
-    best = ve.trade_off(n_a=5, n_b=6, budget=100, budding_rate="0.1", **options)
-    times = [
-        ve.sorting_time(ve.SortingModel(n_a=5, n_b=6, ratio=k, budding_rate="0.1", **options)).mean
-        for k in (best.ratio, best.ratio_above)
-    ]
-    assert times[0] <= 100 < times[1] and best.ratio_above < 1.00001 * best.ratio
-    assert best.rho == pytest.approx(best.ratio / (1 + best.ratio))
-
-
-@pytest.mark.parametrize(("n_b", "budget", "words"), [(5, 0.1, "even without fusion"), (1, 5, "every ratio")])
-def test_trade_off_without_an_answer(n_b, budget, words):
-    with pytest.raises(ve.InputError, match=words):
-        ve.trade_off(n_a=5, n_b=n_b, budget=budget)

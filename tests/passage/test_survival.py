@@ -4,6 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from flint import arb, arb_mat, ctx, fmpq
+from references import is_right_to_the_last_digit
 from scipy.integrate import simpson
 
 import vesort_exact as ve
@@ -96,3 +97,27 @@ def test_bad_requests():
         ve.survival(ve.SortingModel(n_a=3, n_b=3, ratio=2), [-1])
     with pytest.raises(ve.LimitError, match="1,091,745"):
         ve.survival(ve.SortingModel(n_a=3, n_b=50, ratio=2), [1])
+
+
+def test_times_whose_product_with_the_rate_is_past_a_double():
+    model = ve.SortingModel(n_a=3, n_b=5, ratio="1e80", budding_rate="1e100")
+    mean = ve.sorting_time(model).mean
+    law = ve.survival(model, [mean / 100, mean])
+    np.testing.assert_allclose(law.survival, np.exp([-0.01, -1]), atol=law.abs_error_bound, rtol=0)
+    np.testing.assert_allclose(law.density * mean, np.exp([-0.01, -1]), rtol=1e-8)
+
+
+def test_quantiles_are_bounded_as_times_and_printed_no_further(run):
+    model = ve.SortingModel(n_a=1000, n_b=4, ratio="1/3", phi_star=1e6)
+    law = ve.survival(model, probabilities=[1e-6, 0.5, 1 - 1e-6])
+    for chance, time, error in zip(law.probabilities, law.quantiles, law.quantile_rel_error_bounds, strict=True):
+        early, late = (1 - by_matrix_exponential(model, time * (1 + sign * error))[0] for sign in (-1, 1))
+        assert early < chance < late
+    assert law.quantile_rel_error_bounds[1] < 1e-7
+    text = run("survival --n-a 1000 --n-b 4 --ratio 1/3 --phi-star 1e6 --quantiles 1e-6").stdout
+    assert is_right_to_the_last_digit(text.splitlines()[2].split()[1], "9357905.453")
+
+
+def test_a_density_below_its_bound_is_marked(run):
+    text = run("survival --n-a 10 --n-b 10 --ratio 1e4 --times 1e20,1e23").stdout
+    assert "~3.67e-21" in text and "estimate" in text and text.splitlines()[3].count("below") == 2

@@ -99,6 +99,7 @@ def test_diffusion_kernel_worked_out():
         ({"kernel": lambda s, u: -1}, "negative"),
         ({"kernel": lambda s, u: s}, "not symmetric"),
         ({"kernel": lambda s, u: math.nan}, "must give"),
+        ({"kernel": lambda s, u: np.float16("inf")}, "must give"),
         ({"kernel": "cubic"}, "one of"),
         ({"kernel": "additive", "method": "acyclic"}, "constant kernel only"),
         ({"n": 0}, "at least 1"),

@@ -182,6 +182,7 @@ def test_any_executor(make):
         assert ve.table([*MODELS, TOO_LARGE], executor=executor) == ve.table([*MODELS, TOO_LARGE])
 
 
+@pytest.mark.extras
 def test_dask_survives_a_killed_worker(run, tmp_path):
     distributed = optional("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 2, "threads_per_worker": 1}

@@ -64,6 +64,8 @@ def way_out(model: SortingModel) -> str:
 def stored_bytes(model: SortingModel) -> float:
     """Peak bytes to build the chain and iterate on it, from measured bytes for each transition."""
     both = model.budding == "both"
+    if transient_states(model) >= 2**31:  # states are numbered in 32 bits
+        return math.inf
     if model.chain == "reduced":
         return transient_states(model) * (700.0 if both else 400.0)
     transitions = 0.6 * (model.n_b + both * model.n_a) + 4

@@ -16,7 +16,9 @@ import numpy as np
 
 from .._compiled import Array, kernel, leaf
 
-WEIGHT_BITS = 10
+# At 100 units the largest rank is 1,836,129, which takes 21 bits, and 49 dimers make 1,176 pairs, which take 11.
+MAX_UNITS = 100
+WEIGHT_BITS = 11
 
 
 def rank_table(units: int) -> Array:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import numbers
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -11,32 +10,46 @@ import numpy as np
 from scipy import sparse
 
 from .._errors import InputError, LimitError
-from .._numbers import UNIT_ROUNDOFF, quoted, whole
+from .._numbers import UNIT_ROUNDOFF, plain_number, quoted, whole
 from ..solvers import graph
 from .explore import Explored, explore
 
 _SLOWEST, _FASTEST = 1e-140, 1e140
 
 
-def _checked_rate(rate: Any, state: Any, after: Any) -> Any:
-    real = isinstance(rate, numbers.Real)
-    if real and (rate == 0 or _SLOWEST <= rate <= _FASTEST):
-        return rate if isinstance(rate, Fraction) else int(rate) if isinstance(rate, numbers.Integral) else float(rate)
-    if not real or rate != rate:
+def _checked_rate(given: Any, state: Any, after: Any) -> Any:
+    rate = plain_number(given)
+    if rate == 0 or _SLOWEST <= rate <= _FASTEST:
+        return rate
+    if rate != rate:
         cause = "is not a real number"
     else:
         cause = "is negative" if rate < 0 else f"is outside {_SLOWEST:g} to {_FASTEST:g}"
-    raise InputError(f"the rate from state {quoted(state)} to {quoted(after)} {cause}: {quoted(rate)}")
+    raise InputError(f"the rate from state {quoted(state)} to {quoted(after)} {cause}: {quoted(given)}")
 
 
-def _off_diagonal(matrix: Any) -> Any:
+def _require_zero_sums(square: Any, rates: Any, dtype: Any) -> None:
+    """Forgive what rounding in this dtype can do to a row's sum, and no more: a real leak is a way out of the chain."""
+    out, terms = rates.sum(axis=1), np.diff(rates.indptr) + 1
+    sums = out + square.diagonal()
+    rounding = max(float(np.finfo(dtype if dtype.kind == "f" else float).eps), 2 * UNIT_ROUNDOFF) * terms
+    for row in np.flatnonzero(np.abs(sums) > rounding * out)[:1]:
+        transposed = np.all(np.abs(square.sum(axis=0)) <= 1e-6 * np.abs(square.diagonal()))
+        advice = "add a state for what leaks, or pass ignore_diagonal=True to trust the other entries"
+        raise InputError(
+            f"generator row {row} must sum to zero, and sums to {sums[row]:.3g} with {out[row]:.3g} flowing out; "
+            + ("its columns do, so transpose it" if transposed and abs(sums[row]) > 1e-4 * out[row] else advice)
+        )
+
+
+def _off_diagonal(matrix: Any, ignore_diagonal: bool) -> Any:
     try:
-        square = sparse.coo_array(matrix)
+        given = sparse.coo_array(matrix)
     except (TypeError, ValueError) as error:
         raise InputError(f"the generator must be a matrix of numbers: {error}") from None
-    if square.ndim != 2 or square.shape[0] != square.shape[1] or not square.shape[0] or square.dtype.kind not in "fiu":
-        raise InputError(f"the generator must be a real square matrix, got {square.dtype} of shape {square.shape}")
-    square = sparse.csr_array(square, dtype=float)
+    if given.ndim != 2 or given.shape[0] != given.shape[1] or not given.shape[0] or given.dtype.kind not in "fiu":
+        raise InputError(f"the generator must be a real square matrix, got {given.dtype} of shape {given.shape}")
+    square = sparse.csr_array((given.data.astype(float), given.coords), given.shape)
     if not np.all(np.isfinite(square.data)):
         raise InputError("the generator holds an entry that is not finite")
     rates = sparse.csr_array(square - sparse.diags_array(square.diagonal()))
@@ -44,9 +57,8 @@ def _off_diagonal(matrix: Any) -> Any:
     entries = rates.tocoo()
     for at in np.flatnonzero((entries.data < _SLOWEST) | (entries.data > _FASTEST))[:1]:
         _checked_rate(float(entries.data[at]), entries.row[at], entries.col[at])
-    out = rates.sum(axis=1)
-    for row in np.flatnonzero(np.abs(out + square.diagonal()) > 1e-6 * out)[:1]:
-        raise InputError(f"row {row} of the generator does not sum to zero; entry [i, j] must be the rate from i to j")
+    if not ignore_diagonal:
+        _require_zero_sums(square, rates, given.dtype)
     return rates
 
 
@@ -58,7 +70,7 @@ class Chain:
     start
         The first state. A state is any hashable value.
     transitions
-        Maps a state to its (next state, rate) pairs. Rates to the same state add up.
+        Maps a state to its (next state, rate) pairs, or to a dict of them. Rates to the same state add up.
     max_states
         The search for states stops with an error past this many.
     """
@@ -66,7 +78,7 @@ class Chain:
     def __init__(
         self,
         start: Hashable,
-        transitions: Callable[[Any], Iterable[tuple[Any, Any]]],
+        transitions: Callable[[Any], Iterable[tuple[Any, Any]] | Mapping[Any, Any]],
         *,
         max_states: int = 1_000_000,
     ) -> None:
@@ -76,9 +88,12 @@ class Chain:
         self._longest = 0
 
     @classmethod
-    def from_generator(cls, matrix: Any, *, start: int = 0) -> Chain:
-        """A chain on the states 0, 1, … whose rate from i to j is ``matrix[i, j]``. Rows must sum to zero."""
-        rates = _off_diagonal(matrix)
+    def from_generator(cls, matrix: Any, *, start: int = 0, ignore_diagonal: bool = False) -> Chain:
+        """A chain on the states 0, 1, … whose rate from i to j is ``matrix[i, j]``.
+
+        Rows must sum to zero within the rounding of the matrix's dtype, unless ``ignore_diagonal`` is set.
+        """
+        rates = _off_diagonal(matrix, ignore_diagonal)
 
         def row(state: int) -> Iterator[tuple[int, float]]:
             edges = slice(rates.indptr[state], rates.indptr[state + 1])
@@ -90,6 +105,8 @@ class Chain:
 
     def _step(self, state: Any, exact: bool) -> Iterator[tuple[Any, Any]]:
         pairs = self._transitions(state)
+        if hasattr(pairs, "items"):
+            pairs = pairs.items()
         if not isinstance(pairs, Iterable):
             raise InputError(f"transitions must give (next state, rate) pairs; for {quoted(state)} it gave none")
         for count, pair in enumerate(pairs, 1):
@@ -145,3 +162,7 @@ def whole_matrix(chain: Chain) -> tuple[graph.SparseChain, Sequence[Any]] | None
         return None
     size = chain._rates.shape[0]
     return graph.SparseChain(chain._rates, np.zeros((size, 0)), UNIT_ROUNDOFF), range(size)
+
+
+def matrix_size(chain: Chain) -> int | None:
+    return None if chain._rates is None else int(chain._rates.shape[0])

@@ -33,6 +33,7 @@ class Layout:
     """Where each run lies, and how the runs are shared out. It depends on the number of B units alone."""
 
     def __init__(self, units: int, *, keep_links: bool) -> None:
+        assert units <= cores.MAX_UNITS
         self.units, self.keep_links = units, keep_links
         self.below = cores.rank_table(units)
         level, length = np.indices((units + 1, units + 1))
@@ -204,11 +205,9 @@ class MatrixFreeCycle:
         last = self._core_mass + self._singletons == self.layout.units - 1
         return wide_sum(sums, scale, error), [wide_sum(sums[last] * self._exit_rate, scale[last], error)]
 
-    def daughters(self, x: Array) -> tuple[Array, float, float]:
-        """At sorting: the mean count of each size from 1, the mean largest size, and their rounding error."""
+    def daughters(self, x: Array) -> list[Ball]:
+        """Sums of x over the states that can sort: alone, times the count of each size, and times the largest."""
         layout, units = self.layout, self.layout.units
         tally = self._each(run_kernels.tally_exits, layout.below, x, rows=np.zeros((len(layout.chunks), units + 2)))
         scale = self._scale[layout.chunks[:, 0] * units + units - 1 - layout.chunks[:, 0]]
-        total = np.ldexp(tally, (scale - scale.max())[:, None]).sum(axis=0)
-        rounding = (CHUNK * units // 2 + 2 * len(tally)) * UNIT_ROUNDOFF
-        return total[1:-1] / total[0], float(total[-1] / total[0]), rounding
+        return [wide_sum(column, scale, (CHUNK * units // 2 + 1) * UNIT_ROUNDOFF) for column in tally.T]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,7 +11,7 @@ import numpy as np
 
 from .._compiled import Array
 from .._errors import InputError, LimitError
-from .._numbers import UNIT_ROUNDOFF, Number, one_of, quoted, rational, whole
+from .._numbers import UNIT_ROUNDOFF, Number, one_of, plain_number, quoted, rational, whole
 from .._runtime import require_memory
 from ..model import shedding_rate
 from ..solvers import graph
@@ -66,13 +65,12 @@ def kernel_table(kernel: Kernel, n: int) -> Array:
     function, table = kernel_function(kernel), np.zeros((n + 1, n + 1))
     for s in range(1, n):
         for u in range(1, n - s + 1):
-            weight: Any = function(s, u)
-            real = isinstance(weight, numbers.Real)
-            if real and weight < 0:
+            weight = plain_number(given := function(s, u))
+            if weight < 0:
                 raise InputError(f"the kernel is negative: w({s}, {u}) = {quoted(weight)}")
-            if not real or not (weight == 0 or 1e-30 <= weight <= 1e30):
+            if not (weight == 0 or 1e-30 <= weight <= 1e30):
                 raise InputError(
-                    f"the kernel must give 0 or a number from 1e-30 to 1e30: w({s}, {u}) = {quoted(weight)}"
+                    f"the kernel must give 0 or a number from 1e-30 to 1e30: w({s}, {u}) = {quoted(given)}"
                 )
             table[s, u] = weight
     for s, u in np.argwhere(np.abs(table - table.T) > 8 * UNIT_ROUNDOFF * table)[:1]:

@@ -6,8 +6,9 @@ import argparse
 from functools import partial
 from typing import Any
 
-from .._errors import InputError
-from .._numbers import exact_text, rational, whole
+from .._digits import exact_text
+from .._errors import AccuracyError, InputError
+from .._numbers import rational, whole
 from ..model import parameters, require_chain
 from . import flags
 from .output import show
@@ -24,6 +25,7 @@ _TITLES = {
     "rho": "Share of the macro-compartment by flux balance (Eq. 11)",
     "f-prime": "Effective budding rate of a site, f'",
 }
+_DIGITS = 12
 _TIMES = ("time", "no-fusion", "high-fusion", "drain-time", "continuum", "asymptote")
 
 
@@ -73,6 +75,26 @@ def _general(name: str, args: argparse.Namespace, star: Any) -> tuple[Any, dict[
     return expression.subs(values), given
 
 
+def _value(name: str, expression: Any, given: dict[str, Any]) -> str:
+    """The expression at this k, to twelve digits that are all right."""
+    import sympy
+
+    from ..theory.continuum import as_text
+
+    ratio = given["ratio"]
+    if name == "asymptote" and not ratio:
+        raise InputError("the asymptote is for large k, and has no value at k = 0")
+    if name in ("continuum", "asymptote") and "phi0" in given:  # sympy's quadrature misses the integrand's narrow peak
+        return as_text(name, given["phi0"], ratio, given["budding_rate"], _DIGITS)
+    k = sympy.Symbol("k")
+    # Where other symbols remain, an exact k would have sympy expand powers such as (1 - phi0)**1e100.
+    value = expression.subs(k, sympy.Rational(ratio) if expression.free_symbols <= {k} else sympy.Rational(ratio).n(30))
+    try:
+        return str(value.evalf(_DIGITS, maxn=2_000, strict=not value.free_symbols))
+    except sympy.PrecisionExhausted:
+        raise AccuracyError(f"could not evaluate {name} at this k; the formula itself needs no --ratio") from None
+
+
 def run(args: argparse.Namespace) -> None:
     import sympy
 
@@ -112,6 +134,6 @@ def run(args: argparse.Namespace) -> None:
     )
     if args.ratio is not None or args.fusion_rate is not None:
         given["ratio"] = flags.rates_of(args)["ratio"]
-        result["value"] = str(expression.subs(sympy.Symbol("k"), sympy.Rational(given["ratio"])).evalf(12))
+        result["value"] = _value(name, expression, given)
         lines.append(f"At k = {exact_text(given['ratio'])} it is {result['value']}.")
     show(args, given, result, [*lines, spell(expression)])

@@ -6,7 +6,7 @@ import argparse
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
-from .._numbers import digits_for, fraction_text, wide_text
+from .._digits import entry_error, fraction_text, supported, tiny_or_supported
 from ..formats.records import aligned
 from ..model import SortingModel, describe, parameters
 from . import flags
@@ -27,7 +27,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _with_error(value: float, log10: float, bound: float) -> str:
-    return f"{wide_text(value, log10, digits_for(bound))}  (relative error at most {bound:g})"
+    text, error = supported(value, bound, log10)
+    return f"{text}  (relative error at most {error:g}{f', or {bound:g} unrounded' * (error > bound)})"
 
 
 def time_rows(time: PassageTime) -> list[list[str]]:
@@ -43,14 +44,17 @@ def time_rows(time: PassageTime) -> list[list[str]]:
 
 def _ending_lines(model: SortingModel, time: SortingTime) -> list[str]:
     lines = []
-    if model.budding == "both":
-        a, b = (f"{chance:.{digits_for(time.rel_error_bound)}g}" for chance in (time.chance_a_left, time.chance_b_left))
-        lines.append(f"The mother ends as pure A with chance {a}, as pure B with {b} (to the error of the mean).")
+    if model.budding == "both" and time.states:
+        a, b = (tiny_or_supported(chance, time.rel_error_bound) for chance in (time.chance_a_left, time.chance_b_left))
+        lines.append(f"The mother ends as pure A with chance {a}, as pure B with {b} (each +/- 1 in its last digit).")
     if daughters := time.daughters:
-        spelling = f".{digits_for(daughters.rel_error_bound)}g"
-        rows = [[str(size), format(count, spelling)] for size, count in enumerate(daughters.mean_counts, 1)]
-        lines += ["", f"Daughters at sorting (relative error at most {daughters.rel_error_bound:g})"]
-        lines += [f"The largest holds {daughters.largest_share:{spelling}} of B on average."]
+        bound, counts = daughters.rel_error_bound, zip(daughters.mean_counts, daughters.log10_mean_counts, strict=True)
+        rows = [
+            [str(size), supported(count, entry_error(bound, count, log10), log10)[0]]
+            for size, (count, log10) in enumerate(counts, 1)
+        ]
+        lines += ["", "Daughters at sorting (each number +/- 1 in its last digit)"]
+        lines += [f"The largest holds {supported(daughters.largest_share, bound)[0]} of B on average."]
         lines += aligned([["size", "mean count"], *rows])
     return lines
 

@@ -11,6 +11,7 @@ from contextlib import nullcontext
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
+from .._digits import with_standard_error
 from .._numbers import random_seed, rational
 from ..formats.atomic import check_target, replacing
 from ..model import SortingModel, parameters
@@ -57,12 +58,13 @@ def _times(args: argparse.Namespace) -> _Output:
             "" if cut else "A" if a else "B" for cut, a in zip(found.censored, found.a_left, strict=True)
         ]
     runs, mean = found.times.size, found.times.mean()
-    summary = f"{runs:,} runs, mean time {mean:.6g}"
+    summary = f"1 run, time {mean:.6g}"
     if found.censored.any():
-        summary = f"{runs:,} runs, {found.censored.sum():,} of them censored, so their mean time {mean:.6g} is too low"
+        summary = f"{runs:,} runs, {found.censored.sum():,} of them censored, so their mean time {mean:.2g} is too low"
         notice(f"{found.censored.sum():,} of {runs:,} runs were stopped unsorted and are marked as censored")
     elif runs > 1:
-        summary += f" +/- {found.times.std(ddof=1) / math.sqrt(runs):.2g} (standard error)"
+        error = found.times.std(ddof=1) / math.sqrt(runs)
+        summary = f"{runs:,} runs, mean time {with_standard_error(mean, error)} (standard error)"
     return _Output(parameters(model) if isinstance(model, SortingModel) else asdict(model), columns, summary)
 
 

@@ -7,7 +7,8 @@ import csv
 import math
 from typing import TYPE_CHECKING, Any
 
-from .._numbers import digits_for, exact_text, fraction_text, wide_text
+from .._digits import entry_error, exact_text, fraction_text, in_full, supported, with_standard_error
+from .._numbers import UNIT_ROUNDOFF
 from ..formats import records
 from ..formats.atomic import check_target, replacing
 from . import flags
@@ -44,47 +45,51 @@ def _summary(law: SizeDistribution) -> list[str]:
     sizes = range(1, law.n + 1)
     title = f"Stationary sizes: N = {law.n}, k = {exact_text(law.ratio)}, {law.kernel} kernel"
     title += f", phi* = {exact_text(law.phi_star)}" * bool(law.phi_star)
-    share = "not asked for" if law.largest_share is None else f"{law.largest_share:.8g}  (exact)"
-    if error := law.largest_share_std_error:
-        digits = min(8, 1 - math.floor(math.log10(error)))
-        share = f"{law.largest_share:.{digits}f} +/- {max(error, 1e-8):g}"
+    bound, share = law.rel_error_bound, "not asked for"
+    if law.largest_share is not None and (error := law.largest_share_std_error):
+        share = with_standard_error(law.largest_share, error)
         share += f"  (sampled below N/2; standard error, {law.samples:,} draws)"
+    elif law.largest_share is not None:
+        share = f"{supported(law.largest_share, bound)[0]}  (proved)"
+    means = math.fsum(law.mean_counts), math.fsum(law.mean_counts * [size * size for size in sizes]) / law.n
+    number, weighted = (supported(mean, bound + 4 * UNIT_ROUNDOFF)[0] for mean in means)
     facts = [
-        ["mean number of compartments", f"{law.mean_counts.sum():.8g}"],
-        ["mass-weighted mean size", f"{law.mean_counts @ [size * size for size in sizes] / law.n:.8g}"],
+        ["mean number of compartments", number],
+        ["mass-weighted mean size", weighted],
         ["share of the largest, rho", share],
-        ["method", f"{law.method}; counts within {law.rel_error_bound:g}, relative"],
+        ["method", f"{law.method}; proved numbers are +/- 1 in their last digit"],
     ]
     marks = {step * 10**power for power in range(5) for step in (1, 2, 5)} | {law.n}
     rows = [["size", "mean count", *["exact"] * bool(law.exact_counts)]]
     for size in (size for size in sizes if law.n <= 12 or size in marks):
-        count = wide_text(law.mean_counts[size - 1], law.log10_mean_counts[size - 1], digits_for(law.rel_error_bound))
+        value, log10 = law.mean_counts[size - 1], law.log10_mean_counts[size - 1]
+        count = supported(value, entry_error(bound, value, log10), log10)[0]
         rows.append([str(size), count, *([fraction_text(law.exact_counts[size - 1])] if law.exact_counts else [])])
     return [title, *records.aligned(facts), "", *records.aligned(rows)]
 
 
 def _write_csv(law: SizeDistribution, path: str) -> None:
-    columns: dict[str, Any] = {"size": range(1, law.n + 1)}
-    for name, heading in _LAWS.items():
-        values, log10 = getattr(law, name).tolist(), getattr(law, f"log10_{name}").tolist()
-        columns[heading] = [
-            "" if math.isnan(v) else wide_text(v, power) for v, power in zip(values, log10, strict=True)
-        ]
-        columns[f"log10_{heading}"] = records.plain(log10)
-    columns["largest_is_sampled"] = [int(size < law.largest_exact_from) for size in columns["size"]]
-    if law.exact_counts:
-        columns["exact"] = records.plain(law.exact_counts)
-    constants = {
-        "n": law.n,
-        "ratio": exact_text(law.ratio),
-        "phi_star": exact_text(law.phi_star),
-        "kernel": law.kernel,
-    }
-    constants |= {"rel_error_bound": law.rel_error_bound, "format_version": FORMAT_VERSION}
+    constants = {"n": law.n, "ratio": exact_text(law.ratio), "phi_star": exact_text(law.phi_star), "kernel": law.kernel}
+    rows = []
+    for at in range(law.n):
+        row: dict[str, Any] = {"size": at + 1}
+        sampled, bounds = at + 1 < law.largest_exact_from, {}
+        for name, heading in _LAWS.items():
+            value, log10 = float(getattr(law, name)[at]), float(getattr(law, f"log10_{name}")[at])
+            row[heading] = "" if math.isnan(value) else in_full(value, log10)
+            row[f"log10_{heading}"] = records.plain(log10)
+            bound = law.compartments_error_bound if name == "compartments" else law.rel_error_bound
+            proved = not (sampled and name == "largest")
+            bounds[f"{heading}_rel_error_bound"] = entry_error(bound, value, log10) if proved else None
+        row["largest_is_sampled"] = int(sampled)
+        if law.exact_counts:
+            row["exact"] = fraction_text(law.exact_counts[at])
+        worst = max(bound for bound in bounds.values() if bound is not None)
+        rows.append(row | constants | {"rel_error_bound": worst, "format_version": FORMAT_VERSION} | bounds)
     with replacing(path) as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow([*columns, *constants])
-        writer.writerows([*row, *constants.values()] for row in zip(*columns.values(), strict=True))
+        writer = csv.DictWriter(stream, rows[0], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
 
 
 def run(args: argparse.Namespace) -> None:

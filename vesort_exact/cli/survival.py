@@ -4,19 +4,33 @@ from __future__ import annotations
 
 import argparse
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .._numbers import wide_text
+from .._digits import round_up, supported
 from ..formats.records import aligned
 from ..model import describe, parameters
 from . import flags
 from .output import progress_line, show
+
+if TYPE_CHECKING:
+    from ..passage.law import Survival
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_model_flags(parser)
     parser.add_argument("--times", metavar="T1,T2,...", help="times, or a range such as 0:10:0.5")
     parser.add_argument("--quantiles", metavar="P1,P2,...", help="probabilities (default 0.01 to 0.99)")
+
+
+def _within(value: float, error: float) -> str:
+    return supported(value, error / (value - error))[0] if value > 20 * error else f"below {round_up(value + error):g}"
+
+
+def _density(density: float, alive: float, law: Survival) -> str:
+    """Its bound is absolute, and so says little once the mean time is long."""
+    if 1e-300 < density < law.density_error_bound and 1e-6 < alive < 1 - 1e-6 and "tail" in law.method:
+        return f"~{density:.3g}"
+    return _within(density, law.density_error_bound)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -31,12 +45,15 @@ def run(args: argparse.Namespace) -> None:
     lines = [f"Law of the sorting time: {describe(model)}"]
     if times:
         rows = [
-            [f"{t:.12g}", f"{s:.10f}", f"{f:.9g}"] for t, s, f in zip(law.times, law.survival, law.density, strict=True)
+            [repr(float(time)), _within(alive, law.abs_error_bound), _density(density, alive, law)]
+            for time, alive, density in zip(law.times, law.survival, law.density, strict=True)
         ]
         lines += [*aligned([["time", "not yet sorted", "density"], *rows]), ""]
-    quantiles = zip(law.probabilities, law.quantiles, law.log10_quantiles, strict=True)
-    lines += aligned([["sorted", "by time"], *([f"{p:g}", wide_text(t, log10, 10)] for p, t, log10 in quantiles)])
-    lines.append(
-        f"Absolute error at most {law.abs_error_bound:g} in probability and {law.density_error_bound:g} in density."
-    )
+    quantiles = zip(law.probabilities, law.quantiles, law.quantile_rel_error_bounds, law.log10_quantiles, strict=True)
+    lines += aligned([["sorted", "by time"], *([repr(float(p)), supported(*time)[0]] for p, *time in quantiles)])
+    lines.append("Each number is proved to +/- 1 in its last digit.")
+    if any("~" in line for line in lines):
+        lines.append(
+            f"~ marks an estimate from the exponential tail; it is proved below {2 * law.density_error_bound:g}."
+        )
     show(args, parameters(model), asdict(law), lines)

@@ -6,7 +6,8 @@ import argparse
 from dataclasses import asdict, replace
 from fractions import Fraction
 
-from .._numbers import exact_text, rational
+from .._digits import exact_text, supported
+from .._numbers import rational
 from ..formats.records import aligned
 from ..model import describe, parameters
 from . import flags
@@ -31,12 +32,10 @@ def run(args: argparse.Namespace) -> None:
         time_rows(best.time)[0],
     ]
     rows.append(["rho", f"{best.rho:.6f}  (steady share of the largest compartment, by Eq. 11's flux balance)"])
-    if best.time.daughters:
-        rows.append(
-            [
-                "at sorting",
-                f"{best.time.daughters.largest_share:.6f}  (exact mean share of the largest daughter)",
-            ]
-        )
+    if daughters := best.time.daughters:
+        share = supported(daughters.largest_share, daughters.rel_error_bound)[0]
+        rows.append(["at sorting", f"{share}  (mean share of the largest daughter, proved)"])
+    if model.budding == "both":
+        rows.append(["larger k", "none met the budget in a scan, which is no proof; a smaller k may miss it"])
     title = f"Within a mean time of {exact_text(budget)}: {describe(model)}"
     show(args, parameters(model) | {"budget": budget}, asdict(best), [title, *aligned(rows)])

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from .._numbers import exact_text, fraction_text
+from .._digits import exact_text, fraction_text
 from .._version import __version__
 
 _LATEX = {

@@ -11,14 +11,14 @@ from flint import arb
 
 from .._compiled import Array
 from .._errors import not_reached
-from .._numbers import UNIT_ROUNDOFF, round_up
+from .._numbers import UNIT_ROUNDOFF
 from .._runtime import Progress
 from ..chains import partitions, stored
 from ..model import SortingModel, mother_rates
 from ..solvers import choice, line, renewal
-from ..solvers.balls import precision, to_fmpq, unpack
+from ..solvers.balls import precision, to_fmpq, unpack, wide_sum
 from .plan import Plan
-from .result import Daughters, SortingTime, time_fields
+from .result import Daughters, SortingTime, daughters_of, time_fields
 
 _BLOCK = 1 << 15
 _MAX_LINE_IN_BALLS = 2_000_000
@@ -40,15 +40,17 @@ def _result(model: SortingModel, found: renewal.Moments, **fields: Any) -> Sorti
     error = 0.0
     if len(chances) == 2:
         fields |= {"chance_a_left": min(chances[0][0], 1.0), "chance_b_left": min(chances[1][0], 1.0)}
-        error = max(bound for value, _, bound in chances if value > 1e-300)
+        error = max(bound for value, _, bound in chances if value)
     return SortingTime(**time_fields(found.mean, found.std, model.budding_rate, error), **fields)
 
 
 def singletons(model: SortingModel) -> Daughters:
     """The daughters when nothing fuses."""
-    counts = np.zeros(model.n_b)
-    counts[:1] = model.n_b
-    return Daughters(mean_counts=counts, largest_share=1 / model.n_b, rel_error_bound=2 * UNIT_ROUNDOFF)
+    counts, log10 = np.zeros(model.n_b), np.full(model.n_b, -np.inf)
+    counts[0], log10[0] = model.n_b, np.log10(model.n_b)
+    return Daughters(
+        mean_counts=counts, log10_mean_counts=log10, largest_share=1 / model.n_b, rel_error_bound=2 * UNIT_ROUNDOFF
+    )
 
 
 def _line_blocks(model: SortingModel, progress: Progress) -> Iterator[tuple[Array, Array]]:
@@ -82,10 +84,6 @@ def by_recurrence(model: SortingModel, request: Request) -> SortingTime:
     return _result(model, found, method=method, states=model.n_b, daughters=daughters)
 
 
-def _daughters(counts: Array, largest: float, error: float) -> Daughters:
-    return Daughters(mean_counts=counts, largest_share=largest / counts.size, rel_error_bound=round_up(error))
-
-
 def by_stored_chain(model: SortingModel, request: Request) -> SortingTime:
     """Any of the four chains, with its transitions in memory."""
     request.progress("building the chain")
@@ -95,15 +93,14 @@ def by_stored_chain(model: SortingModel, request: Request) -> SortingTime:
     found = renewal.moments(solver, time, request.rtol, std=request.std)
     daughters = None
     if request.daughters:
-        chances = solver.cycle.shares(time.x, built.chain.exits[:, 0])
-        last = np.flatnonzero(chances)
+        last = np.flatnonzero(built.chain.exits[:, 0])  # all have N_B = 1, and so the same rate out
         pool = built.pools[1].counts
         assert pool is not None
         held = pool[built.members[1][last]]
         held[:, 1] += 1  # the bud that sorts the mother
-        error = 2.01 * time.error + (last.size + 200) * UNIT_ROUNDOFF
-        largest = float(chances[last] @ partitions.largest_sizes(held))
-        daughters = _daughters(chances[last] @ held[:, 1:], largest, error)
+        columns = 1, *held[:, 1:].T, partitions.largest_sizes(held)
+        sums = [wide_sum(time.x[last] * column, solver.cycle.exponents[last], UNIT_ROUNDOFF) for column in columns]
+        daughters = daughters_of(sums, 2.01 * time.error)
     return _result(model, found, method=method, states=len(built), iterations=solver.iterations, daughters=daughters)
 
 
@@ -116,9 +113,6 @@ def by_matrix_free(model: SortingModel, request: Request, plan: Plan) -> Sorting
     solver = Multilevel(MatrixFreeCycle(model, Layout(model.n_b, keep_links=plan.keep_links)), request.progress)
     time = renewal.occupancy(solver, request.rtol)
     found = renewal.moments(solver, time, request.rtol, std=request.std)
-    daughters = None
-    if request.daughters:
-        counts, largest, rounding = solver.cycle.daughters(time.x)
-        daughters = _daughters(counts, largest, 2.01 * time.error + rounding)
+    daughters = daughters_of(solver.cycle.daughters(time.x), 2.01 * time.error) if request.daughters else None
     method = "matrix-free multilevel"
     return _result(model, found, method=method, states=plan.states, iterations=solver.iterations, daughters=daughters)

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from .._compiled import Array
+from .._digits import LOG_ERROR, round_up
 from .._errors import InputError, not_reached
-from .._numbers import proportion, quoted, round_up
+from .._numbers import proportion, quoted
 from .._runtime import Progress, silent
-from ..chains import custom
+from ..chains import custom, targets
 from ..chains.custom import Chain
 from ..solvers import choice, graph, rational, renewal, stationary
 from ..solvers.balls import ball, doubles
@@ -58,7 +59,8 @@ def passage_time(
 ) -> PassageTime:
     """The mean time from the chain's start to the target, with a proved bound on its error.
 
-    ``target`` is a test on a state, or a set or list of states. The options are those of :func:`sorting_time`.
+    ``target`` is a test on a state, a set or list of states, or a boolean mask over the states 0, 1, …
+    The options are those of :func:`sorting_time`.
 
     Examples
     --------
@@ -67,9 +69,7 @@ def passage_time(
     Fraction(111, 1)
     """
     rtol, start = proportion(rtol, "rtol"), custom.start_of(chain)
-    if not callable(target) and (not isinstance(target, Collection) or isinstance(target, str)):
-        raise InputError("target must be a function of the state, or a set or list of states")
-    stop = target if callable(target) else frozenset(target).__contains__
+    stop = targets.as_test(target, start, custom.matrix_size(chain))
     if stop(start):
         fields = time_fields(ball(0), ball(0) if std else None)
         return PassageTime(
@@ -105,7 +105,7 @@ def stationary_law(chain: Chain, *, rtol: float = 1e-8, progress: Progress | Non
     law = stationary.solve(built, lambda at: quoted(states[at]), rtol, progress=progress or silent)
     probabilities, log10 = doubles(law.mantissas, law.exponents)
     deepest = float(-log10[log10 > -math.inf].min())
-    error = round_up(law.error + 1e-15 * deepest * (deepest > 307))
+    error = round_up(law.error + LOG_ERROR * deepest * (deepest > 306))
     if error > rtol:
         raise not_reached(error)
     return StationaryLaw(

@@ -5,11 +5,10 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
 from flint import arb, fmpq
 
+from .._digits import SMALLEST
 from .._errors import LimitError
-from .._numbers import UNIT_ROUNDOFF
 from ..chains import census
 from ..chains.explore import explore
 from ..chains.rules import Rules, State, is_sorted
@@ -17,7 +16,7 @@ from ..model import SortingModel, mother_rates
 from ..solvers import line, rational
 from ..solvers.balls import precision, to_fmpq, to_fraction
 from .certified import singletons
-from .result import Daughters, SortingTime, time_fields
+from .result import Daughters, SortingTime, daughters_of, time_fields
 
 MAX_LINE = 1_000
 MAX_DIGITS = 30
@@ -48,8 +47,13 @@ def _daughters(model: SortingModel, ends: list[tuple[State, Fraction]]) -> Daugh
     for state, chance in ends:
         for size in state.daughters_b:
             counts[size - 1] += chance
-    largest = sum(chance * state.daughters_b[0] for state, chance in ends) / model.n_b
-    return Daughters(mean_counts=np.array(counts, float), largest_share=float(largest), rel_error_bound=UNIT_ROUNDOFF)
+    largest = sum(chance * state.daughters_b[0] for state, chance in ends)
+    with precision(96):
+        return daughters_of([arb(to_fmpq(total)) for total in (1, *counts, largest)])
+
+
+def _double(chance: Fraction) -> float:
+    return float(chance) if chance > SMALLEST else 0.0
 
 
 def solve(model: SortingModel, *, std: bool, daughters: bool) -> SortingTime:
@@ -70,7 +74,7 @@ def solve(model: SortingModel, *, std: bool, daughters: bool) -> SortingTime:
     return SortingTime(
         **exact_fields(mean, variance, model.budding_rate),
         states=len(found.rows),
-        chance_a_left=float(a_left),
-        chance_b_left=float(1 - a_left),
+        chance_a_left=_double(a_left),
+        chance_b_left=_double(1 - a_left),
         daughters=_daughters(model, ends) if daughters else None,
     )

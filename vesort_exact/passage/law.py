@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._compiled import Array
+from .._digits import round_up
 from .._errors import InputError, LimitError
-from .._numbers import round_up
 from .._runtime import Progress, silent
 from ..chains import census, stored
 from ..model import SortingModel, require_chain
@@ -27,7 +27,8 @@ class Survival:
     """P(not yet sorted) and its density at ``times``, and the ``quantiles`` at ``probabilities``.
 
     ``abs_error_bound`` holds for the survival, and for the probability of being sorted by each quantile.
-    ``density_error_bound`` holds for the density. A quantile past 1.8e308 is ``inf``; see its logarithm.
+    ``density_error_bound`` holds for the density, and ``quantile_rel_error_bounds`` for the quantiles as times.
+    A quantile past 1.8e308 is ``inf``; see its logarithm.
     """
 
     times: Array
@@ -36,6 +37,7 @@ class Survival:
     probabilities: Array
     quantiles: Array
     log10_quantiles: Array
+    quantile_rel_error_bounds: Array = field(default_factory=lambda: np.empty(0))
     abs_error_bound: float
     density_error_bound: float
     method: str
@@ -88,16 +90,17 @@ def survival(
     law = solve_law(model, progress) if progress else cached_law(model)
     rate = float(model.budding_rate)
     with np.errstate(over="ignore"):
-        alive, density = law(at * rate)
+        alive, density = law(at, rate)
         log10_quantiles = law.log10_quantiles(levels) - math.log10(rate)
         quantiles = 10**log10_quantiles
     return Survival(
         times=at,
         survival=alive,
-        density=density * rate,
+        density=density,
         probabilities=levels,
         quantiles=quantiles,
         log10_quantiles=log10_quantiles,
+        quantile_rel_error_bounds=np.array([round_up(error) for error in law.quantile_errors(levels)]),
         abs_error_bound=round_up(law.error),
         density_error_bound=round_up(law.density_error * rate),
         method="uniformization" + " with an exponential tail" * law.has_tail,

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 from numpy.typing import NDArray
 
-from .._numbers import digits_for, round_up, wide_text
-from ..solvers.balls import Ball, precision, to_fmpq, unpack
+from .._digits import round_up, supported
+from .._numbers import UNIT_ROUNDOFF
+from ..solvers.balls import Ball, precision, to_fmpq, unpack, unpack_all
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -43,7 +45,7 @@ class PassageTime:
     exact: Fraction | None = None
 
     def __repr__(self) -> str:
-        mean = wide_text(self.mean, self.log10_mean, digits_for(self.rel_error_bound))
+        mean = supported(self.mean, self.rel_error_bound, self.log10_mean)[0]
         fields = f"mean={mean}, rel_error_bound={self.rel_error_bound:g}, method={self.method!r}, states={self.states}"
         return f"{type(self).__name__}({fields})"
 
@@ -53,10 +55,12 @@ class Daughters:
     """The B daughters at the moment of sorting.
 
     ``mean_counts[s - 1]`` is the mean number of size s, and ``largest_share`` the mean share of all B in the
-    largest. ``rel_error_bound`` holds for both, except that a count below 1e-150 may read zero.
+    largest. ``rel_error_bound`` holds for both. A count below 1e-307 reads zero; ``log10_mean_counts`` holds it,
+    and adds 7e-16 |log10| to its error.
     """
 
     mean_counts: NDArray[Any]
+    log10_mean_counts: NDArray[Any]
     largest_share: float
     rel_error_bound: float
 
@@ -66,7 +70,7 @@ class SortingTime(PassageTime):
     """A :class:`PassageTime` to a pure mother.
 
     ``chance_a_left`` and ``chance_b_left`` are the chances that the mother ends as pure A or as pure B, each
-    within ``rel_error_bound`` (below 1e-300 they may read zero). ``daughters`` is None unless asked for.
+    within ``rel_error_bound`` (below 1e-307 they read zero). ``daughters`` is None unless asked for.
     """
 
     chance_a_left: float = 1.0
@@ -84,3 +88,15 @@ def time_fields(mean: Ball, std: Ball | None, rate: Fraction = Fraction(1), at_l
             if math.isfinite(error):
                 fields |= {"std": value, "log10_std": log10, "std_rel_error_bound": round_up(error)}
     return fields
+
+
+def daughters_of(sums: Sequence[Ball], error: float = 0.0) -> Daughters:
+    """From sums over the ways to sort: of their weight, of that times the count of each size, and times the largest."""
+    with precision(96):
+        values, log10, rounding = unpack_all(total / sums[0] for total in sums[1:])
+    return Daughters(
+        mean_counts=values[:-1],
+        log10_mean_counts=log10[:-1],
+        largest_share=float(values[-1]) / (len(sums) - 2),
+        rel_error_bound=round_up(error + rounding + UNIT_ROUNDOFF),
+    )

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cache
 
 from .._errors import AccuracyError, InputError
 from .._numbers import MAX_DECADES, Number, rational
 from .._runtime import Progress, silent
-from ..model import SortingModel, starts_sorted
+from ..model import SortingModel, shedding_rate, starts_sorted
 from ..theory.balance import macro_share
 from .result import SortingTime
 from .sorting import solve
 
 _RTOL = 1e-8
+_TOP = MAX_DECADES - 1
+_STEP = 0.125  # of the scan, in decades of k
+_NO_LARGEST = f"every ratio that is large enough meets the budget, up to 1e{_TOP}, so there is no largest one"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,13 +27,64 @@ class TradeOff:
     """The mean time is proved to be within the budget at ``ratio`` and past it at ``ratio_above``.
 
     ``rho`` is Eq. 11's estimate of the steady share of the largest compartment. ``time`` is the solution at
-    ``ratio``; for the full chain with budding b its ``daughters`` give the exact share at sorting.
+    ``ratio``; for the full chain with budding b its ``daughters`` give the proved share at sorting.
     """
 
     ratio: float
     ratio_above: float
     rho: float
     time: SortingTime
+
+
+def _search_window(model: SortingModel) -> tuple[int, int]:
+    """Powers of ten of k. Below the first every fusion is a thousand times slower than any budding, and above the
+    second as much faster, so that outside them the time only rises or only falls."""
+    site, units = math.log10(shedding_rate(model.phi_star)), math.log10(model.n_a + model.n_b)
+    return max(-_TOP, math.floor(site - 2 * units - 3)), min(_TOP, max(1 - _TOP, math.ceil(site + 2 * units + 3)))
+
+
+def _outward(excess: Callable[[float], float], start: float) -> tuple[float, float]:
+    """Powers of ten on either side of the budget, where the time rises with k."""
+    met = excess(start) < 0
+    near, step = start, 1.0 if met else -1.0
+    while (excess(far := max(-_TOP, min(start + step, _TOP))) < 0) == met:
+        if abs(far) == _TOP:
+            raise InputError(_NO_LARGEST if met else f"no ratio above 1e-{_TOP} meets the budget")
+        near, step = far, 2 * step
+    return near, far
+
+
+def _last_crossing(excess: Callable[[float], float], model: SortingModel, budget: float) -> tuple[float, float]:
+    """Powers of ten around the last crossing of the budget, by a scan down from large k.
+
+    If both species bud, B that fuses back keeps the mother large, and so speeds up the budding of A. The time can
+    then fall with k, more than once.
+    """
+    from scipy.optimize import minimize_scalar
+
+    if min(model.n_a, model.n_b) == 1 and excess(_TOP) < 0:  # one bud sorts the mother, however fast the fusion
+        raise InputError(_NO_LARGEST)
+    bottom, top = _search_window(model)
+    if excess(top) < 0:
+        return _outward(excess, top)
+    seen, least = [float(top)], (excess(top), float(top))
+    while seen[-1] > bottom:
+        # Far above the budget the time follows a power of k, and hides no dip.
+        seen.append(seen[-1] - (1 if excess(seen[-1]) > min(model.n_a, model.n_b) else _STEP))
+        least = min(least, (excess(seen[-1]), seen[-1]))
+        if least[0] < 0:
+            return seen[-1], seen[-2]
+        if len(seen) > 2 and excess(seen[-2]) < min(excess(seen[-1]), excess(seen[-3])) - _RTOL:
+            dip = minimize_scalar(excess, bounds=(seen[-1], seen[-3]), method="bounded", options={"xatol": 1e-4})
+            least = min(least, (dip.fun, dip.x))
+            if dip.fun < 0:
+                return dip.x, seen[-3]
+    if excess(-_TOP) < 0:
+        return -_TOP, seen[-1]
+    gap, power = min(least, (excess(-_TOP), -math.inf))
+    raise InputError(
+        f"no ratio meets the budget: the shortest time found is {budget * 10**gap:.6g}, near k = {10**power:.2g}"
+    )
 
 
 def trade_off(
@@ -42,7 +98,10 @@ def trade_off(
     budding_rate: Number = 1,
     progress: Progress | None = None,
 ) -> TradeOff:
-    """The largest k whose mean sorting time is at most ``budget``, taking the time to rise with k.
+    """The largest k whose mean sorting time is at most ``budget``.
+
+    That no larger k meets the budget is proved for the reduced chain and the continuum with budding b, whose
+    time rises with k. The full chain's is taken to rise too. If both species bud it need not, and k is scanned.
 
     The other parameters are those of :class:`SortingModel`.
 
@@ -65,17 +124,16 @@ def trade_off(
         model = replace(base, ratio=Fraction(repr(ratio)))
         return solve(model, rtol=_RTOL, std=False, daughters=daughters)
 
+    @cache
     def excess(log10_ratio: float) -> float:
-        return at(10**log10_ratio).log10_mean - limit
+        return at(float(10.0**log10_ratio)).log10_mean - limit
 
-    if (fastest := at(0.0)).log10_mean + fastest.rel_error_bound >= limit:
+    if budding == "both":
+        near, far = _last_crossing(excess, base, 10**limit)
+    elif (fastest := at(0.0)).log10_mean + fastest.rel_error_bound >= limit:
         raise InputError(f"no ratio above 0 meets the budget: sorting takes {fastest.mean:.6g} even without fusion")
-    rising = excess(0.0) < 0
-    near, far = 0.0, 1.0 if rising else -1.0
-    while (excess(far) < 0) == rising:
-        if abs(far) >= MAX_DECADES - 1:
-            raise InputError(f"every ratio up to 1e{MAX_DECADES - 1} meets the budget, so there is no largest one")
-        near, far = far, max(1 - MAX_DECADES, min(2 * far, MAX_DECADES - 1))
+    else:
+        near, far = _outward(excess, 0.0)
     root = 10 ** brentq(excess, near, far, xtol=1e-9)
     for width in (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2):
         low, high = (float(f"{root * (1 + sign * width):.9g}") for sign in (-1, 1))

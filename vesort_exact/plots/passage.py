@@ -41,7 +41,7 @@ def _mean(n0: int, phi0: float, ratio: float | str, chain: str) -> float:
     model = SortingModel(n_a=n_a, n_b=n_b, ratio=ratio, chain=chain)
     if census.transient_states(model) > _LIVE_STATES:
         return _published().get(model, np.nan)
-    return sorting_time(model, rtol=1e-6, std=False).mean
+    return sorting_time(model, rtol=1e-7, std=False).mean
 
 
 def trace(ax: Axes, model: SortingModel | None = None, *, seed: int = 0) -> Series:

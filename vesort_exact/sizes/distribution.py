@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from flint import arb
 
+from .._digits import round_up
 from .._errors import InputError
-from .._numbers import UNIT_ROUNDOFF, Number, one_of, random_seed, round_up, whole
+from .._numbers import UNIT_ROUNDOFF, Number, one_of, random_seed, whole
 from .._runtime import Progress, silent
 from ..chains.pool import Kernel, PoolModel, kernel_function
-from ..solvers.balls import doubles, precision, to_fmpq, unpack
+from ..solvers.balls import doubles, precision, to_fmpq, unpack_all
 from . import compartments, counts, enumerated
 from .result import SizeDistribution
 from .sampler import sample_sizes
@@ -60,8 +61,8 @@ def _by_recursion(pool: PoolModel, exact: bool, samples: int, seed: int, progres
             balls = [arb(to_fmpq(count)) for count in fields["exact_counts"]]
     else:
         balls = counts.proved(n, k, bits, progress) if k else [arb(n), *[arb(0)] * (n - 1)]
-    fields["mean_counts"], fields["log10_mean_counts"], _ = np.array([unpack(count) for count in balls]).T.copy()
-    fields["rel_error_bound"] = round_up(3 * UNIT_ROUNDOFF)
+    fields["mean_counts"], fields["log10_mean_counts"], error = unpack_all(balls)
+    fields["rel_error_bound"] = round_up(max(error, 3 * UNIT_ROUNDOFF))
     mantissas, exponents, error = compartments.law(n, float(k))
     fields["compartments"], fields["log10_compartments"] = doubles(mantissas, exponents)
     fields["compartments_error_bound"] = round_up(error)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -10,25 +10,21 @@ import numpy as np
 from flint import arb
 
 from .._compiled import Array
+from .._digits import round_up
 from .._errors import InputError, LimitError
-from .._numbers import UNIT_ROUNDOFF, round_up
+from .._numbers import UNIT_ROUNDOFF, plain_number
 from .._runtime import Progress
 from ..chains import partitions
 from ..chains import pool as pools
 from ..chains.rules import Sizes, arrival_law, pool_events
 from ..solvers import rational, stationary
-from ..solvers.balls import doubles, precision, to_fmpq, unpack, wide_sum
+from ..solvers.balls import doubles, precision, to_fmpq, unpack, unpack_all, wide_sum
 from ..solvers.stationary import Law
 from . import acyclic
 from .result import PartitionLaw
 
 MAX_EXACT_UNITS = 20
 _RTOL = 1e-9
-
-
-def _columns(balls: Iterable[Any]) -> tuple[Array, Array]:
-    values, log10, _ = np.array([unpack(value) for value in balls]).T
-    return values.copy(), log10.copy()
 
 
 def _statistics(n: int, law: Law, counts: Array, fractions: list[Fraction] | None = None) -> dict[str, Any]:
@@ -38,11 +34,17 @@ def _statistics(n: int, law: Law, counts: Array, fractions: list[Fraction] | Non
 
     blocks, top, sizes = counts.sum(axis=1), partitions.largest_sizes(counts), range(1, n + 1)
     fields: dict[str, Any] = {"method": law.method}
-    fields["mean_counts"], fields["log10_mean_counts"] = _columns(total(counts[:, size]) for size in sizes)
-    fields["compartments"], fields["log10_compartments"] = _columns(total(blocks == size) for size in sizes)
-    fields["largest"], fields["log10_largest"] = _columns(total(top == size) for size in sizes)
+    laws: dict[str, Callable[[int], Array]] = {
+        "mean_counts": lambda size: counts[:, size],
+        "compartments": lambda size: blocks == size,
+        "largest": lambda size: top == size,
+    }
+    rounding = 8 * UNIT_ROUNDOFF
+    for name, weights in laws.items():
+        fields[name], fields[f"log10_{name}"], error = unpack_all(total(weights(size)) for size in sizes)
+        rounding = max(rounding, error + 2 * UNIT_ROUNDOFF)
     fields["largest_share"] = unpack(total(top))[0] / n
-    fields["rel_error_bound"] = fields["compartments_error_bound"] = round_up(law.error + 8 * UNIT_ROUNDOFF)
+    fields["rel_error_bound"] = fields["compartments_error_bound"] = round_up(law.error + rounding)
     chances, log10 = doubles(law.mantissas, law.exponents)
     held = counts[:, 1 : n + 1]
     fields["partitions"] = PartitionLaw(counts=held, probabilities=chances, log10_probabilities=log10, exact=fractions)
@@ -77,7 +79,10 @@ def by_linear_solve(pool: pools.PoolModel, kernel: pools.Kernel, exact: bool, pr
     def solve(states: list[Sizes]) -> list[Fraction]:
         pools.kernel_table(kernel, pool.n)
         function, index = pools.kernel_function(kernel), {sizes: at for at, sizes in enumerate(states)}
-        events = [pool_events(s, pool.ratio, pool.shedding, lambda s, u: Fraction(str(function(s, u)))) for s in states]
+        events = [
+            pool_events(s, pool.ratio, pool.shedding, lambda s, u: Fraction(str(plain_number(function(s, u)))))
+            for s in states
+        ]
         return rational.stationary([{index[after]: rate for after, rate in row} for row in events])
 
     if exact:

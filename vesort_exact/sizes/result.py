@@ -23,7 +23,7 @@ class PartitionLaw:
 class SizeDistribution:
     """The stationary state of a pure pool. Index 0 of every array stands for 1.
 
-    Values below 1e-307 underflow; their logarithms do not, and add 5e-16 |log10| to the relative error.
+    Values below 1e-307 read zero. Their logarithms hold them, and add 7e-16 |log10| to the relative error.
 
     Attributes
     ----------

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -13,6 +13,7 @@ import numpy as np
 from flint import arb, ctx, fmpq
 from numpy.typing import NDArray
 
+from .._digits import LOG_ERROR, SMALLEST
 from .._numbers import UNIT_ROUNDOFF
 
 Ball: TypeAlias = Any
@@ -36,7 +37,8 @@ def to_fraction(value: Any) -> Fraction:
 
 def ball(value: float, exponent: int = 0, rel_error: float = 0.0) -> Ball:
     """value · 2^exponent, known to a relative error."""
-    return arb(float(value)) * arb(2) ** int(exponent) * arb(1, rel_error)
+    with precision(96):
+        return arb(float(value)) * arb(2) ** int(exponent) * arb(1, rel_error)
 
 
 def wide_sum(values: NDArray[Any], exponents: NDArray[Any], rel_error: float) -> Ball:
@@ -52,10 +54,11 @@ def wide_sum(values: NDArray[Any], exponents: NDArray[Any], rel_error: float) ->
 
 
 def doubles(mantissas: NDArray[Any], exponents: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """mantissas · 2^exponents, none far above 1, as doubles that may underflow and as logarithms that do not."""
+    """mantissas · 2^exponents, none far above 1, as doubles, zero below 1e-307, and as logarithms."""
     with np.errstate(divide="ignore"):
         log10 = np.log10(mantissas) + exponents * math.log10(2)
-    return np.ldexp(mantissas, exponents.clip(-1100, 1000).astype(np.int32)), log10
+    values = np.ldexp(mantissas, np.where(log10 > -308, exponents, 0).astype(np.int32))
+    return np.where((log10 > -308) & (values > SMALLEST), values, 0.0), log10
 
 
 def unpack(value: Ball) -> tuple[float, float, float]:
@@ -70,7 +73,14 @@ def unpack(value: Ball) -> tuple[float, float, float]:
     with precision(96):
         log10 = float(value.mid().log() / arb(10).log())
         error = float((value.rad() / value.lower()).upper()) + 2 * UNIT_ROUNDOFF
-    double = math.inf if log10 > 309 else 0.0 if log10 < -330 else float(value.mid())
-    if not 1e-307 < double < math.inf:
-        error += 5 * abs(log10) * UNIT_ROUNDOFF
-    return double, log10, error
+        double = math.inf if log10 > 309 else 0.0 if log10 < -308 else float(value.mid())
+    if SMALLEST < double < math.inf:
+        return double, log10, error
+    return math.inf if log10 > 0 else 0.0, log10, error + LOG_ERROR * abs(log10)
+
+
+def unpack_all(values: Iterable[Ball]) -> tuple[NDArray[Any], NDArray[Any], float]:
+    """Doubles, logarithms, and the largest relative error of the balls, without that of the logarithms."""
+    doubles, log10, errors = np.array([unpack(value) for value in values]).T
+    errors -= LOG_ERROR * np.where((doubles == 0) & (log10 > -np.inf), -log10, 0.0)
+    return doubles.copy(), log10.copy(), float(errors.max()) * 1.001

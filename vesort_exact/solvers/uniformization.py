@@ -15,7 +15,7 @@ from scipy import sparse
 
 from .._compiled import Array, kernel
 from .._errors import AccuracyError, LimitError
-from .._numbers import UNIT_ROUNDOFF
+from .._numbers import MAX_DECADES, UNIT_ROUNDOFF
 from .._runtime import Progress
 from . import quasi_stationary, renewal
 from .balls import unpack
@@ -100,13 +100,16 @@ class PassageLaw:
     def has_tail(self) -> bool:
         return self.log10_decay < math.inf
 
-    def __call__(self, times: Array) -> tuple[Array, Array]:
-        survival, density = _poisson_mix(self.mass, self.flux, self.clock * np.minimum(times, self.settled))
-        late = times > self.settled
+    def __call__(self, times: Array, rate: float = 1.0) -> tuple[Array, Array]:
+        """Survival and density on a clock that runs at this rate. ``rate * times`` may be past 1e308."""
+        settled = self.settled / rate
+        survival, density = _poisson_mix(self.mass, self.flux, self.clock * (rate * np.minimum(times, settled)))
+        late = times > settled
+        density *= rate
         if self.has_tail:
-            exponent = 10 ** np.minimum(np.log10(times[late] - self.settled) + self.log10_decay, 3)
-            survival[late] *= np.exp(-exponent)
-            density[late] = survival[late] * 10**self.log10_decay
+            log10_decay = self.log10_decay + math.log10(rate)
+            survival[late] *= np.exp(-(10 ** np.minimum(np.log10(times[late] - settled) + log10_decay, 3)))
+            density[late] = survival[late] * 10**log10_decay
         else:
             survival[late] = density[late] = 0.0
         return np.minimum(survival, 1.0), density
@@ -128,6 +131,12 @@ class PassageLaw:
             log_wait = np.log10(np.log(left / wanted[late])) - self.log10_decay
             high[late] = np.logaddexp(math.log(self.settled), log_wait * math.log(10)) / math.log(10)
         return high
+
+    def quantile_errors(self, probabilities: Array) -> Array:
+        """The relative errors of those times: the true ones lie between those at the probabilities ± ``error``."""
+        early, middle, late = (self.log10_quantiles(probabilities + step * self.error) for step in (-1, 0, 1))
+        slack = 1e-13 + 8 * UNIT_ROUNDOFF * np.abs(middle)  # of the bisection, and of the logarithms
+        return np.asarray(np.expm1(math.log(10) * (np.maximum(middle - early, late - middle) + slack)))
 
 
 def _worth_keeping(solver: StoredSolver, time: renewal.Occupancy, mean: float) -> Array:
@@ -176,7 +185,9 @@ def _run(solver: StoredSolver, keep: Array, settled: QuasiStationary | None, pro
     log10_decay = math.inf
     if settled:
         _, log10_decay, decay_error = unpack(settled.decay)
-        error += 4 * settled.defect + decay_error + 8 * abs(log10_decay) * UNIT_ROUNDOFF + law[~keep].sum()
+        error += (
+            4 * settled.defect + decay_error + 8 * (abs(log10_decay) + MAX_DECADES) * UNIT_ROUNDOFF + law[~keep].sum()
+        )
     density_error = (error + out.size * UNIT_ROUNDOFF) * chain.exits.sum(axis=1).max()
     return PassageLaw(
         clock, record[:, _MASS].copy(), record[:, _FLUX].copy(), moment, log10_decay, error, density_error

@@ -6,13 +6,16 @@ import csv
 import io
 import json
 import math
+import warnings
 from fractions import Fraction
 from typing import Any
 
+from .._digits import fraction_text, in_full, supported, tiny_or_supported
 from .._errors import InputError
-from .._numbers import digits_for, fraction_text, quoted, wide_text
+from .._numbers import quoted
 from ..formats import records, text
 from ..formats.atomic import PathLike, check_target, replacing
+from . import resaved
 from .rows import TIME_FIELDS, Table, from_record, spelled_out, to_record
 
 FORMAT_VERSION = 1
@@ -27,6 +30,7 @@ _SHOWN_UNLESS = {
     "std": "",
     "std_rel_error_bound": "",
     "status": "ok",
+    "exact": "",
 }
 
 
@@ -40,19 +44,27 @@ def _cells(record: dict[str, Any], *, rounded: bool = False) -> dict[str, str]:
         for name, value in record.items()
     }
     for name, bound in (("mean", "rel_error_bound"), ("std", "std_rel_error_bound")):
-        if record[name] is not None:
-            cells[name] = wide_text(record[name], record[f"log10_{name}"], digits_for(record[bound]) if rounded else 17)
+        if record[name] is not None and rounded:
+            cells[name], error = supported(record[name], record[bound], record[f"log10_{name}"])
+            cells[bound] = f"{error:g}"
+        elif record[name] is not None:
+            cells[name] = in_full(record[name], record[f"log10_{name}"])
+    if rounded and record["budding"] == "both" and record["states"]:
+        cells["chance_a_left"] = tiny_or_supported(record["chance_a_left"], record["rel_error_bound"])
     return cells
 
 
 def display_rows(table: Table) -> list[list[str]]:
-    """A header and rows for people: rounded to the bound, without the columns that say nothing."""
+    """A header and rows for people: without the columns that say nothing, and with only the digits that are proved.
+
+    The bounds are those of the numbers as shown.
+    """
     rows = [_cells(to_record(row), rounded=True) for row in table]
     for row in rows:
         row.update(spelled_out(row))
     shown = {name for name, usual in _SHOWN_UNLESS.items() if any(row[name] != usual for row in rows)}
     shown |= {*_ALWAYS_SHOWN, *(["chance_a_left"] if any(row["budding"] == "both" for row in rows) else [])}
-    names = [name for name in COLUMNS if name in shown]
+    names = sorted((name for name in COLUMNS if name in shown), key="exact".__eq__)  # a fraction can be long
     return [names, *([row[name] for name in names] for row in rows)]
 
 
@@ -93,6 +105,7 @@ def _csv_records(content: str) -> list[tuple[str, dict[str, Any]]]:
 def read_table(path: PathLike) -> Table:
     """Read a CSV or JSON table that this package, in this or an earlier release, wrote."""
     content, place, rows = text.decode(text.read_bytes(path), str(path)), "", []
+    touched: list[str] = []
     try:
         if content.lstrip().startswith("{"):
             whole = json.loads(content)
@@ -106,7 +119,9 @@ def read_table(path: PathLike) -> Table:
             place = f", {where}"
             if float(record["format_version"]) != FORMAT_VERSION:
                 raise ValueError(f"its format version is {quoted(record['format_version'])}; upgrade vesort-exact")
-            rows.append(from_record(record))
+            mended = resaved.mend(record)
+            rows.append(from_record(mended))
+            touched += [where] * (mended != record)
     except (
         ValueError,
         KeyError,
@@ -118,4 +133,7 @@ def read_table(path: PathLike) -> Table:
     ) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:120]
         raise InputError(f"{quoted(path)}{place} is not a table as this release writes them: {cause}") from None
+    if touched:
+        message = f"{quoted(path)} was saved again by another program, which changed {touched[0]}; {resaved.REMEDY}"
+        warnings.warn(message, stacklevel=2)
     return Table(tuple(rows))

@@ -9,7 +9,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from .._numbers import whole
+from .._numbers import quoted, whole
 from ..formats.atomic import PathLike
 from ..formats.records import parameter_fields
 from ..model import SortingModel, parameters
@@ -101,9 +101,9 @@ def from_record(record: Mapping[str, Any]) -> Row:
     for names, kind in ((floats, float), (("states", "iterations"), lambda value: whole(value, "a count"))):
         fields |= {name: kind(record[name]) for name in names if record.get(name) is not None}
     if record.get("exact") is not None:
-        top, bottom = record["exact"].split("/")
-        if not (top + bottom).isdecimal():
-            raise ValueError("exact is not p/q")
+        top, _, bottom = record["exact"].partition("/")
+        if not (top.isdecimal() and bottom.isdecimal()):
+            raise ValueError(f"exact is {quoted(record['exact'])}, not a fraction p/q")
         fields["exact"] = Fraction(int(Decimal(top)), int(Decimal(bottom)))
     time = SortingTime(**fields)
     if (

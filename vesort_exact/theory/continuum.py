@@ -68,6 +68,13 @@ def _asymptote_ball(phi0: Fraction, ratio: Fraction) -> Ball:
         return (k * (linear + square) - square).exp() / (k * x)
 
 
+def as_text(name: str, phi0: Fraction, ratio: Fraction, budding_rate: Fraction, digits: int) -> str:
+    """The ``continuum`` time or its ``asymptote`` at any magnitude, cut to the digits that its ball proves."""
+    with precision(_bits(phi0, ratio)):
+        time = (continuum_ball if name == "continuum" else _asymptote_ball)(phi0, ratio)
+        return str((time / to_fmpq(budding_rate)).str(digits, radius=False))
+
+
 def continuum_time(phi0: ArrayLike, ratio: ArrayLike, *, phi_star: ArrayLike = 0, log10: bool = False) -> Any:
     """The mean sorting time as N → ∞ (Eq. 4), or its logarithm, to double precision.
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._digits import SMALLEST
 from .._errors import AccuracyError, InputError, LimitError
 from .._numbers import Number, rational, whole
 from ._arrays import non_negative
@@ -62,7 +63,9 @@ def mean_field_sizes(sizes: ArrayLike, *, mass: Number, ratio: Number, log10: bo
     slope = 2 * np.pi / x * np.sqrt(edge) * (1 - flat * edge) * np.exp(-(flat + 2) * np.log1p(edge))
     with np.errstate(divide="ignore"):
         log_counts = np.logaddexp(head, np.log(np.maximum(integral + slope / 24, 0))) + np.log(2 / k)
-    return (log_counts / np.log(10) if log10 else np.exp(log_counts)).reshape(n.shape)[()]
+    return (log_counts / np.log(10) if log10 else np.exp(log_counts) * (log_counts > np.log(SMALLEST))).reshape(
+        n.shape
+    )[()]
 
 
 def mean_field_compartments(mass: ArrayLike, ratio: ArrayLike) -> Any:

@@ -87,7 +87,7 @@ def _bins(model: SortingModel) -> _Bins:
     edges = np.unique(
         np.append(0.0, np.interp(np.arange(0, logit.size - 1, 1 / 28), np.arange(logit.size), 10**log10_edges))
     )
-    return _Bins(edges, np.minimum.accumulate(np.append(1.0, law(edges[1:] * float(model.budding_rate))[0])))
+    return _Bins(edges, np.minimum.accumulate(np.append(1.0, law(edges[1:], float(model.budding_rate))[0])))
 
 
 def _within_horizon(bins: _Bins, sample: _Sample) -> _Bins:
@@ -110,7 +110,7 @@ def _checks(bins: _Bins, sample: _Sample, alpha: float) -> tuple[list[Check], fl
     capped = f" up to {bins.edges[-1]:.4g}" if bins.alive[-1] > 1e-6 else ""
 
     def mean_check(name: str, what: str, scores: Array, least: float, most: float) -> Check:
-        detail = f"{what}{capped}: {unit * (least + most) / 2:.5g}, exact {unit * (scores @ chances):.5g}"
+        detail = f"{what}{capped}: {unit * (least + most) / 2:.4g}, exact {unit * (scores @ chances):.4g}"
         return Check(name=name, p_value=bounds.chernoff(scores, chances, least, most, runs), level=level, detail=detail)
 
     least, most, away = times[low].mean(), times[high].mean(), np.abs(times - times[centre])
@@ -119,7 +119,7 @@ def _checks(bins: _Bins, sample: _Sample, alpha: float) -> tuple[list[Check], fl
     distance = max(np.max(fewest_past / runs - bins.alive), np.max(bins.alive - most_past / runs))
     marks = {int(np.abs(bins.alive - mark).argmin()) for tail in _TAILS for mark in (tail, 1 - tail)}
     p_tail, mark = min((bounds.binomial(fewest_past[at], most_past[at], runs, bins.alive[at]), at) for at in marks)
-    tails = f"{fewest_past[mark]:,} runs past {bins.edges[mark]:.4g}, expected {runs * bins.alive[mark]:.6g}"
+    tails = f"{fewest_past[mark]:,} runs past {bins.edges[mark]:.4g}, expected {runs * bins.alive[mark]:,.1f}"
     checks = [
         mean_check("mean", "mean", times, least, most),
         mean_check("spread", "mean distance from the median", away, nearest, farthest),
