@@ -8,7 +8,8 @@ from _measure import header, isolated, machine, row, timed
 import vesort_exact as ve
 from vesort_exact._runtime import in_parallel
 from vesort_exact.chains import census
-from vesort_exact.chains.matrix_free import Layout, MatrixFreeCycle
+from vesort_exact.matrix_free.layout import Layout
+from vesort_exact.matrix_free.operator import MatrixFreeCycle
 
 
 def system(units):

@@ -36,7 +36,7 @@ def storm(model, sound=True):
 
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Storm logs to standard output
     with tempfile.NamedTemporaryFile("w", suffix=".prism") as file:
-        file.write(prism.to_prism(reactions.sorting_network(model)))
+        file.write(prism.to_prism(reactions.network_of(model)))
         file.flush()
         return *timed(solve, stormpy.parse_prism_program(file.name, prism_compatibility=True)), None
 

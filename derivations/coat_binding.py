@@ -26,10 +26,4 @@ law = saturated * model.selectivity(phi, half_point)
 check("a site buds at K f(phi)", rate, law, wrong=k_cat * model.selectivity(phi, k_off / k_on))
 at = {k_on: 5, k_off: 1, k_cat: 2, phi: 0.3}
 value = theory.selectivity(0.3, phi_star=float(half_point.subs(at)))
-check(
-    "theory.selectivity is f",
-    bound.subs(at),
-    value,
-    wrong=theory.selectivity(0.3, phi_star=0.2),
-    tolerance=1e-14,
-)
+check("theory.selectivity is f", bound.subs(at), value, wrong=theory.selectivity(0.3, phi_star=0.2), tolerance=1e-14)

@@ -45,9 +45,5 @@ for share in (0.5, 0.8):
     excess = sp.exp(printed.subs(at) - exact).evalf(6)
     say(f"At phi0 = {share} and k = 1e6, printed Eq. 5 over the continuum time is", excess)
     check(
-        "theory.continuum_asymptote meets theory.continuum_time",
-        1,
-        sp.exp(mine - exact),
-        wrong=excess,
-        tolerance=1e-4,
+        "theory.continuum_asymptote meets theory.continuum_time", 1, sp.exp(mine - exact), wrong=excess, tolerance=1e-4
     )

@@ -56,14 +56,5 @@ check(
 gaps = [
     mean - ve.sorting_time(ve.SortingModel(n_a=n, n_b=n, ratio=10, chain="reduced")).mean for n in (10**3, 10**4, 10**5)
 ]
-say(
-    "The reduced chain falls short of it, at N_B0 = 1e3, 1e4 and 1e5, by",
-    [f"{float(gap):.4e}" for gap in gaps],
-)
-check(
-    "the gap closes as 1/N",
-    [gaps[0] / gaps[1], gaps[1] / gaps[2]],
-    [10, 10],
-    wrong=[100, 100],
-    tolerance=0.01,
-)
+say("The reduced chain falls short of it, at N_B0 = 1e3, 1e4 and 1e5, by", [f"{float(gap):.4e}" for gap in gaps])
+check("the gap closes as 1/N", [gaps[0] / gaps[1], gaps[1] / gaps[2]], [10, 10], wrong=[100, 100], tolerance=0.01)

@@ -22,10 +22,4 @@ check("a pure daughter fuses back at k phi", rate.subs(a2, 0), back, wrong=k)
 check("two pure daughters fuse at k", rate.subs({a1: 0, a2: 0}), k, wrong=2 * k)
 check("pure A and pure B never fuse", rate.subs({b1: 0, a2: 0}), 0, wrong=k)
 value = rate.subs({a1: 3, b1: 1, a2: 1, b2: 4, k: 2})
-check(
-    "theory.fusion_rate agrees",
-    value,
-    theory.fusion_rate(0.25, 0.8, 2),
-    wrong=2 * 0.25 * 0.8,
-    tolerance=1e-14,
-)
+check("theory.fusion_rate agrees", value, theory.fusion_rate(0.25, 0.8, 2), wrong=2 * 0.25 * 0.8, tolerance=1e-14)

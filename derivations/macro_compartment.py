@@ -33,10 +33,4 @@ held = {
     for ratio in (1, 10)
 }
 say("The exact share in compartments above N/2, at k = 1 and 10:", f"{held[1]:.6f}, {held[10]:.6f}")
-check(
-    "Eq. 11 holds at k = 10",
-    held[10],
-    share.subs({k: 10, phi_star: 0}),
-    wrong=sp.Rational(10, 12),
-    tolerance=1e-6,
-)
+check("Eq. 11 holds at k = 10", held[10], share.subs({k: 10, phi_star: 0}), wrong=sp.Rational(10, 12), tolerance=1e-6)

@@ -63,13 +63,7 @@ count = 2 / k * a / (1 + a) ** (n + 1)
 geometric = count.subs(n, 1) * z / (1 - z * sp.simplify(count.subs(n, n + 1) / count))
 check("so it adds (2/k) a/(1 + a)^(n+1) to N_n", pole.subs(z, 0) - pole, geometric, wrong=geometric * (1 + a))
 cutoff = (-1 / sp.expand_log(sp.log(sp.simplify(count.subs(n, n + 1) / count)))).subs(a, 2.404825557695773**2 / 10)
-check(
-    "the first zero sets theory.cutoff_size",
-    cutoff,
-    theory.cutoff_size(50, 0.1),
-    wrong=50 * 0.1,
-    tolerance=1e-13,
-)
+check("the first zero sets theory.cutoff_size", cutoff, theory.cutoff_size(50, 0.1), wrong=50 * 0.1, tolerance=1e-13)
 
 (large,) = sp.solve(riccati.subs(height.diff(w), 0).subs(height, x), x)
 say("For kM w >> 1 the derivative is negligible, and H =", large)
@@ -89,8 +83,5 @@ gaps = []
 for units in (500, 1000):
     exact = ve.size_distribution(n=units, ratio=20 / units, samples=0).mean_counts[[0, 4, 19]]
     gaps.append(exact / theory.mean_field_sizes([1, 5, 20], mass=units, ratio=20 / units) - 1)
-say(
-    "At kN = 20 and sizes 1, 5 and 20, the exact pool over the mean field, less 1, is for N = 500 and 1000",
-    gaps,
-)
+say("At kN = 20 and sizes 1, 5 and 20, the exact pool over the mean field, less 1, is for N = 500 and 1000", gaps)
 check("the gap closes in proportion to k", list(gaps[0] / gaps[1]), [2, 2, 2], wrong=[1, 1, 1], tolerance=0.05)

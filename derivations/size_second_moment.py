@@ -21,12 +21,7 @@ drift += sp.Poly(shed, s).coeff_monomial(s**2) * squares
 (steady,) = sp.solve(drift, squares)
 mean_size = sp.factor(steady / total)
 say("The drift is linear in Q, so no closure is needed, and E[Q]/N =", mean_size)
-check(
-    "at phi* = 0",
-    mean_size.subs(phi_star, 0),
-    1 + (total - 1) * k / (k + 2),
-    wrong=1 + (total - 1) * k / (k + 1),
-)
+check("at phi* = 0", mean_size.subs(phi_star, 0), 1 + (total - 1) * k / (k + 2), wrong=1 + (total - 1) * k / (k + 1))
 
 for units in range(2, 8):
     law = theory.symbolic_sizes(n=units)

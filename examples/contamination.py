@@ -7,7 +7,7 @@ RATIOS, LEVELS = ("0.3", "1", "3", "10", "30", "100"), ("0", "0.001", "0.01", "0
 
 def exact(ratio, contamination):
     model = ve.PatchModel(n_a=3, n_b=3, ratio=ratio, patches=4, contamination=contamination)
-    return ve.passage_time(model.chain(), model.is_sorted, std=False).mean
+    return ve.sorting_time(model, std=False).mean
 
 
 def simulated(ratio, contamination):

@@ -20,6 +20,7 @@ from references import is_right_to_the_last_digit, log10, rel_error
 import vesort_exact as ve
 from vesort_exact._digits import exact_text, in_full, round_up, supported, with_standard_error
 from vesort_exact._numbers import rational
+from vesort_exact.passage.law import _solved
 
 
 @given(st.fractions(0, 10**6, max_denominator=10**9))
@@ -125,9 +126,10 @@ def test_formulas_at_extremes(run):
 
 def everything():
     """Results by every route that touches flint, as text that shows each bit."""
+    _solved.cache_clear()
     model, walk = ve.SortingModel(n_a=3, n_b=6, ratio=np.float64(1) / 3), ve.Chain(0, lambda n: [((n + 1) % 5, n + 1)])
     results = [ve.sorting_time(model, daughters=True, method=m) for m in ("elimination", "multilevel", "matrix-free")]
-    results += [ve.sorting_time(model, exact=True, daughters=True), ve.survival(model, [1], progress=str)]
+    results += [ve.sorting_time(model, exact=True, daughters=True), ve.survival(model, [1])]
     others = {"chain": "reduced"}, {"chain": "continuum"}, {"budding": "both"}
     results += [ve.sorting_time(ve.SortingModel(n_a=3, n_b=4, ratio=3, **other)) for other in others]
     methods = ("recursion", "acyclic", "linear")

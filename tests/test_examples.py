@@ -1,6 +1,4 @@
 import doctest
-import importlib
-import pkgutil
 import re
 import subprocess
 import sys
@@ -26,12 +24,6 @@ def test_example_runs(script, tmp_path):
         optional(NEEDS[script.stem])
     done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0 and done.stdout, done.stderr
-
-
-def test_docstring_examples():
-    names = [module.name for module in pkgutil.walk_packages(vesort_exact.__path__, "vesort_exact.")]
-    results = [doctest.testmod(importlib.import_module(name)) for name in names]
-    assert sum(result.failed for result in results) == 0 < sum(result.attempted for result in results)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

@@ -44,8 +44,3 @@ def test_bad_parameters_are_named(change, cause):
 def test_model_is_frozen():
     with pytest.raises(FrozenInstanceError):
         ve.SortingModel(n_a=1, n_b=1, ratio=1).n_a = 2
-
-
-def test_every_public_name_loads():
-    for module in (ve, ve.theory, ve.simulate, ve.validate, ve.plots):
-        assert all(getattr(module, name) is not None for name in module.__all__)

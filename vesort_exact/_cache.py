@@ -29,7 +29,7 @@ import platformdirs
 
 PACKAGE = Path(__file__).parent
 # Every file that holds a kernel, or that a kernel takes a function or a constant from.
-SOURCES = ("*.py", "chains/*.py", "simulate/*.py", "sizes/*.py", "solvers/*.py")
+SOURCES = ("*.py", "model/*.py", "chains/*.py", "matrix_free/*.py", "simulate/*.py", "sizes/*.py", "solvers/*.py")
 _UNUSED_SECONDS = 30 * 86_400
 _DIGEST_BYTES = 32
 

@@ -24,27 +24,31 @@ _SYNTAX = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
 def quoted(value: object) -> str:
     """Quote a user's value for a one-line message: escaped, and cut if it is long."""
     try:
-        text = repr(str(value))
+        text = repr(str(value)).replace("`", "\\x60")  # a backtick marks an argument
     except ValueError:  # Python refuses to print integers of thousands of digits
         return "a huge number"
     return text if len(text) <= 60 else text[:56] + "..." + text[-1]
 
 
+def _named(name: str) -> str:
+    return f"`{name}`" if name.isidentifier() and name.islower() else name
+
+
 def _out_of_range(value: object, name: str) -> LimitError:
-    return LimitError(f"{name} must be 0 or between 1e-{MAX_DECADES} and 1e{MAX_DECADES}, got {quoted(value)}")
+    return LimitError(f"{_named(name)} must be 0 or between 1e-{MAX_DECADES} and 1e{MAX_DECADES}, got {quoted(value)}")
 
 
 def _parse(text: str, name: str) -> Fraction:
     match = _SYNTAX.fullmatch(text.strip()) if len(text) <= _MAX_CHARACTERS else None
     if match is None:
-        raise InputError(f"{name} must be a finite number such as 0.1, 1e4 or 1/3, got {quoted(text)}")
+        raise InputError(f"{_named(name)} must be a finite number such as 0.1, 1e4 or 1/3, got {quoted(text)}")
     top, top_power, bottom, bottom_power = match.groups()
     # Checked on the text, because building 10**999999999 would hang.
     if any(abs(int(power or 0)) > 10 * MAX_DECADES for power in (top_power, bottom_power)):
         raise _out_of_range(text, name)
     divisor = Fraction(bottom or 1)
     if divisor == 0:
-        raise InputError(f"{name} divides by zero: {quoted(text)}")
+        raise InputError(f"{_named(name)} divides by zero: {quoted(text)}")
     return Fraction(top) / divisor
 
 
@@ -57,9 +61,9 @@ def rational(value: object, name: str, *, positive: bool = False) -> Fraction:
     elif isinstance(value, str | Decimal | numbers.Real):
         result = _parse(str(value), name)
     else:
-        raise InputError(f"{name} must be a number, got {type(value).__name__}")
+        raise InputError(f"{_named(name)} must be a number, got {type(value).__name__}")
     if result < 0 or (positive and result == 0):
-        raise InputError(f"{name} must {'be positive' if positive else 'not be negative'}, got {quoted(value)}")
+        raise InputError(f"{_named(name)} must {'be positive' if positive else 'not be negative'}, got {quoted(value)}")
     if result and not Fraction(1, 10**MAX_DECADES) <= result <= 10**MAX_DECADES:
         raise _out_of_range(value, name)
     return result
@@ -83,11 +87,11 @@ def whole(value: object, name: str, *, least: int = 0, most: int = 10**15) -> in
     """Read a whole number within limits; ``1e3`` is one."""
     result = rational(value, name)
     if result.denominator != 1:
-        raise InputError(f"{name} must be a whole number, got {quoted(value)}")
+        raise InputError(f"{_named(name)} must be a whole number, got {quoted(value)}")
     if result < least:
-        raise InputError(f"{name} must be at least {least}, got {quoted(value)}")
+        raise InputError(f"{_named(name)} must be at least {least}, got {quoted(value)}")
     if result > most:
-        raise LimitError(f"{name} must be at most {most:,}, got {quoted(value)}")
+        raise LimitError(f"{_named(name)} must be at most {most:,}, got {quoted(value)}")
     return int(result)
 
 
@@ -99,7 +103,7 @@ def proportion(value: object, name: str) -> float:
     """Read a number strictly between 0 and 1."""
     result = rational(value, name)
     if not 0 < result < 1:
-        raise InputError(f"{name} must lie strictly between 0 and 1, got {quoted(value)}")
+        raise InputError(f"{_named(name)} must lie strictly between 0 and 1, got {quoted(value)}")
     return float(result)
 
 
@@ -107,5 +111,5 @@ def one_of(value: object, name: str, choices: Iterable[str]) -> str:
     """Check a word against its choices."""
     choices = list(choices)
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}; got {quoted(value)}")
+        raise InputError(f"{_named(name)} must be one of {', '.join(choices)}; got {quoted(value)}")
     return value

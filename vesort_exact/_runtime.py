@@ -1,4 +1,4 @@
-"""What the machine offers: threads, memory, and a way to report progress."""
+"""What the machine offers: threads and memory."""
 
 from __future__ import annotations
 
@@ -7,18 +7,13 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
 from ._errors import LimitError
 from ._numbers import rational, whole
 
-Progress: TypeAlias = Callable[[str], None]
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-
-
-def silent(message: str) -> None:
-    """The progress callback that reports nothing."""
 
 
 @cache

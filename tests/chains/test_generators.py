@@ -7,9 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vesort_exact as ve
-from vesort_exact.chains import census, cores, partitions
-from vesort_exact.chains.matrix_free import Layout
-from vesort_exact.chains.rules import Rules, is_sorted, pool_events
+from vesort_exact.chains import census, partitions
+from vesort_exact.chains.rules import Rules, is_sorted, moves
+from vesort_exact.matrix_free import links, ranks
+from vesort_exact.matrix_free.layout import Layout
+from vesort_exact.model.events import FUSION, Mother, events_of
 
 models = st.builds(
     ve.SortingModel,
@@ -37,10 +39,10 @@ def test_generator_is_the_plain_rules(model):
 
 @given(st.integers(1, 11), st.fractions(0, 9, max_denominator=5))
 def test_pool_generator_is_the_plain_rules(n, ratio):
-    matrix, states = ve.pool_generator(n=n, ratio=ratio, phi_star=1, kernel="multiplicative")
+    matrix, states = ve.generator(pool := ve.PoolModel(n=n, ratio=ratio, phi_star=1, kernel="multiplicative"))
     expected = np.zeros(matrix.shape)
     for at, sizes in enumerate(states):
-        for after, rate in pool_events(sizes, ratio, Fraction(1, 2), lambda s, u: s * u):
+        for after, rate in moves(events_of(pool), sizes, Mother(None, None, ratio, Fraction(1))):
             expected[at, states.index(after)] += rate
             expected[at, at] -= rate
     np.testing.assert_allclose(matrix.toarray(), expected, rtol=1e-14)
@@ -53,29 +55,29 @@ def test_state_counts(units, states):
 
 def test_rank_inverts_enumeration():
     table = partitions.rank_table(14)
-    ranks = [partitions.rank_of(table, held.astype(np.int64), 14) for held in partitions.enumerate_counts(table, 14)]
-    assert ranks == [(14, rank) for rank in range(135)]
+    found = [partitions.rank_of(table, held.astype(np.int64), 14) for held in partitions.enumerate_counts(table, 14)]
+    assert found == [(14, rank) for rank in range(135)]
 
 
 @given(st.data())
 def test_links_at_the_largest_size_lead_to_real_neighbours(data):
     """Every link from below, unranked, is a core that one fusion turns into this one."""
-    below = cores.rank_table(100)
+    below = ranks.rank_table(100)
     level = data.draw(st.integers(1, 90))
     length = data.draw(st.integers(1, min(level, 99 - level)))
     rank = data.draw(st.integers(0, int(below[level, length, -1]) - 1))
 
     def core(level, length, rank):
         parts = np.zeros(100, np.int64)
-        cores.unrank(below, level, length, rank, parts)
+        ranks.unrank(below, level, length, rank, parts)
         return tuple(int(part) + 1 for part in parts[:length][::-1])
 
-    up, _ = cores.rank_links(below, np.array([[level, length, rank, 1]]), 100)
-    target, splits = core(level, length, rank), int(up[0]) >> cores.WEIGHT_BITS
+    up, _ = links.rank_links(below, np.array([[level, length, rank, 1]]), 100)
+    target, splits = core(level, length, rank), int(up[0]) >> links.WEIGHT_BITS
     assert splits == sum(max(0, size // 2 - 1) for size in Counter(target))
     for link in map(int, up[1 : 1 + splits]):
-        source = core(level - 1, length + 1, link >> cores.WEIGHT_BITS)
-        assert dict(pool_events(source, 1, 0))[target] == link % 2**cores.WEIGHT_BITS
+        source = core(level - 1, length + 1, link >> links.WEIGHT_BITS)
+        assert dict(moves([FUSION], source, Mother(None, None, 1, 0)))[target] == link % 2**links.WEIGHT_BITS
 
 
 def test_budding_rate_scales_the_generator():
@@ -85,17 +87,17 @@ def test_budding_rate_scales_the_generator():
 
 def test_packed_fields_hold_their_largest_values():
     """The most pairs are those among dimers, and the largest rank is that of the largest group."""
-    units = cores.MAX_UNITS
-    below, (level, length) = cores.rank_table(units), np.indices((units + 1, units + 1))
-    assert np.where(level + length < units, below[:, :, -1], 0).max() <= 2 ** (32 - cores.WEIGHT_BITS)
+    units = links.MAX_UNITS
+    below, (level, length) = ranks.rank_table(units), np.indices((units + 1, units + 1))
+    assert np.where(level + length < units, below[:, :, -1], 0).max() <= 2 ** (32 - links.WEIGHT_BITS)
     for dimers in range(44, units // 2):  # the fusion of two of them makes the only tetramer
         level, length = dimers + 1, dimers - 1
         for rank in range(below[level, length, -1]):
             parts = np.zeros(units, np.int64)
-            cores.unrank(below, level, length, rank, parts)
+            ranks.unrank(below, level, length, rank, parts)
             if parts.max() == 3:
-                up, _ = cores.rank_links(below, np.array([[level, length, rank, 1]]), units)
-                assert divmod(int(up[1]), 2**cores.WEIGHT_BITS) == (0, dimers * (dimers - 1) // 2)
+                up, _ = links.rank_links(below, np.array([[level, length, rank, 1]]), units)
+                assert divmod(int(up[1]), 2**links.WEIGHT_BITS) == (0, dimers * (dimers - 1) // 2)
                 break
         else:
             pytest.fail("the core was not found")

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vesort_exact as ve
-from vesort_exact.formats import delimited, samples
+from vesort_exact.formats import delimited, read_events, read_sizes, read_times, sources
 
 TIMES = [0.25, 1.5, 1200.0, 0.03125, 7.75]
 LOG = [
@@ -22,7 +22,7 @@ LOG = [
 def read(tmp_path, content, encoding="utf-8", column=None):
     path = tmp_path / "data.txt"
     path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
-    return samples.sheets_of(path, column)[0]
+    return sources.sheets_of(path, column)[0]
 
 
 def lines(cells):
@@ -52,7 +52,7 @@ def lines(cells):
     ],
 )
 def test_times_as_people_save_them(tmp_path, content):
-    assert samples.times_of(read(tmp_path, content), None)[0].tolist() == TIMES
+    assert read_times.times_of(read(tmp_path, content), None)[0].tolist() == TIMES
 
 
 @settings(max_examples=200)
@@ -80,7 +80,7 @@ def test_event_logs_in_any_mix_of_habits(tmp_path_factory, separator, encoding, 
     if "blank" in flags:
         text.insert(3, separator * 3)
     text = ["Événements du modèle"] * ("title" in flags) + ["# time in 1/K, seed 4"] * ("comment" in flags) + text
-    log = samples.events_of(read(tmp_path_factory.mktemp("log"), end.join(text) + end, encoding))
+    log = read_events.events_of(read(tmp_path_factory.mktemp("log"), end.join(text) + end, encoding))
     assert (log.time.tolist(), log.n_b.tolist()) == ([0, 0.113, 0.27, 0.301], [3, 2, 1, 1])
     assert log.counts_b.toarray().tolist() == [[0, 0, 0], [0, 1, 0], [0, 2, 0], [0, 0, 1]]
 
@@ -97,7 +97,7 @@ def test_event_logs_in_any_mix_of_habits(tmp_path_factory, separator, encoding, 
     ],
 )
 def test_snapshots(tmp_path, content):
-    assert samples.snapshots_of(read(tmp_path, content), 4).toarray().tolist() == [[0, 1, 0, 1], [0, 2, 1, 0]]
+    assert read_sizes.snapshots_of(read(tmp_path, content), 4).toarray().tolist() == [[0, 1, 0, 1], [0, 2, 1, 0]]
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_snapshots(tmp_path, content):
         ("time,run\n1.5,0\n,1\n", "line 3.* is empty"),
         ("run,time\n0,1.5\n1,2,5\n", "line 3: 3 values"),
         ("0,5\n1,7\n2,9\n", "two columns or a decimal comma"),
-        ("x,y\n1.5,2.5\n3.5,1.5\n", "--column"),
+        ("x,y\n1.5,2.5\n3.5,1.5\n", "with column"),
         ("time,censored\n1.5,maybe\n", "line 2.* true or false"),
         ("time,B,D1\n0,3,0\n", "event log"),
         ("", "no row of numbers"),
@@ -124,7 +124,7 @@ def test_snapshots(tmp_path, content):
 )
 def test_bad_files_name_the_line_and_the_cause(tmp_path, content, words):
     with pytest.raises(ve.InputError, match=words):
-        samples.times_of(read(tmp_path, content), None)
+        read_times.times_of(read(tmp_path, content), None)
 
 
 @settings(max_examples=400)
@@ -133,7 +133,7 @@ def test_bad_files_name_the_line_and_the_cause(tmp_path, content, words):
     st.sampled_from(["", "time\n", "sizes\n", "run,time,n_b,sizes\n", "time B D1\n"]),
 )
 def test_any_text_is_read_or_refused(body, header):
-    for use in (lambda s: samples.times_of(s, None), lambda s: samples.snapshots_of(s, 4), samples.events_of):
+    for use in (lambda s: read_times.times_of(s, None), lambda s: read_sizes.snapshots_of(s, 4), read_events.events_of):
         try:
             assert use(delimited.parse(header + body, "x", lambda name: name in ("time", "sizes"))) is not None
         except ve.InputError as error:
@@ -142,19 +142,19 @@ def test_any_text_is_read_or_refused(body, header):
 
 def test_a_damaged_run_number_is_no_new_run(tmp_path):
     with pytest.raises(ve.InputError, match=r"line 2.* 'n/a' is not a number"):
-        samples.events_of(read(tmp_path, "run,time,n_b\nn/a,0,3\n0,1,2\n0,2,1\n"))
-    assert samples.events_of(read(tmp_path, "run,time,n_b\nb,0,3\na,0,3\nb,2,2\n")).run.tolist() == [0, 1, 0]
+        read_events.events_of(read(tmp_path, "run,time,n_b\nn/a,0,3\n0,1,2\n0,2,1\n"))
+    assert read_events.events_of(read(tmp_path, "run,time,n_b\nb,0,3\na,0,3\nb,2,2\n")).run.tolist() == [0, 1, 0]
 
 
 def test_column_by_name_or_number(tmp_path):
     for column in ("Y", "2", 2):
-        assert samples.times_of(read(tmp_path, "x,y\n1.5,2.5\n", column=column), column)[0].tolist() == [2.5]
+        assert read_times.times_of(read(tmp_path, "x,y\n1.5,2.5\n", column=column), column)[0].tolist() == [2.5]
 
 
 def test_pickles_are_never_loaded(tmp_path):
     np.save(tmp_path / "objects.npy", np.array([{}], object))
     with pytest.raises(ve.InputError, match=r"not a \.npy file of numbers"):
-        samples.sheets_of(tmp_path / "objects.npy")
+        sources.sheets_of(tmp_path / "objects.npy")
 
 
 def test_size_limit(tmp_path, monkeypatch):
@@ -169,11 +169,5 @@ def test_every_source_gives_the_same_report(tmp_path, monkeypatch):
     (tmp_path / "one.csv").write_text(lines(times[:100]))
     (tmp_path / "two.csv").write_text(lines(["time", *times[100:]]))
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(lines(times).encode())))
-    sources = [
-        tmp_path / "all.npy",
-        [tmp_path / "one.csv", tmp_path / "two.csv"],
-        "-",
-        {"Time": times},
-        iter(times),
-    ]
+    sources = [tmp_path / "all.npy", [tmp_path / "one.csv", tmp_path / "two.csv"], "-", {"Time": times}, iter(times)]
     assert all(ve.validate.times(source, model) == ve.validate.times(times, model) for source in sources)

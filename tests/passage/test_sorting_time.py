@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from references import label, log10, model_of, rel_error, rows
 
 import vesort_exact as ve
-from vesort_exact.passage import sorting
+from vesort_exact.passage import mean_time
 from vesort_exact.passage.plan import plan
 
 METHODS = ("auto", "elimination", "multilevel", "matrix-free")
@@ -89,7 +89,7 @@ def test_ranking_on_the_fly_and_thread_count_change_nothing(monkeypatch):
     model = ve.SortingModel(n_a=9, n_b=42, ratio=300)
     kept = ve.sorting_time(model, std=False)
     monkeypatch.setenv("VESORT_EXACT_THREADS", "5")
-    monkeypatch.setattr(sorting, "plan", lambda *given, **more: replace(plan(*given, **more), keep_links=False))
+    monkeypatch.setattr(mean_time, "plan", lambda *given, **more: replace(plan(*given, **more), keep_links=False))
     assert ve.sorting_time(model, std=False) == kept
 
 
@@ -140,7 +140,7 @@ def test_an_unreachable_rtol_raises(method):
 @pytest.mark.parametrize(
     ("model", "options", "words"),
     [
-        ({"n_b": 120}, {}, "[0-9,]{14} states .* reduced"),
+        ({"n_b": 120}, {}, "[0-9,]{14} states .*reduced"),
         ({"n_b": 10**12}, {}, r"about [0-9.]+e\+[0-9]+ states"),
         ({"n_a": 60, "n_b": 60, "budding": "both"}, {}, "states"),
         ({"n_b": 10**10, "chain": "reduced"}, {}, "continuum"),

@@ -8,7 +8,8 @@ from references import optional
 
 import vesort_exact as ve
 from vesort_exact.chains import stored
-from vesort_exact.chains.matrix_free import Layout, MatrixFreeCycle
+from vesort_exact.matrix_free.layout import Layout
+from vesort_exact.matrix_free.operator import MatrixFreeCycle
 from vesort_exact.solvers import certificate, choice, ordering
 from vesort_exact.solvers.multilevel import Multilevel
 

@@ -51,11 +51,7 @@ def test_format_1_still_opens(tmp_path, solved):
     shutil.copy(DATA / "format_1/table.csv.journal", tmp_path / "old.journal")
     resumed = ve.table(ODD, std=True, journal=tmp_path / "old.journal")
     assert solved == [TOO_LARGE]
-    for old in (
-        ve.read_table(DATA / "format_1/table.csv"),
-        ve.read_table(DATA / "format_1/table.json"),
-        resumed,
-    ):
+    for old in (ve.read_table(DATA / "format_1/table.csv"), ve.read_table(DATA / "format_1/table.json"), resumed):
         assert [row.model for row in old] == ODD
         for before, now in zip(old.rows[:-1], fresh.rows[:-1], strict=True):
             assert (before.time.log10_mean, before.time.std) == pytest.approx((now.time.log10_mean, now.time.std))
@@ -135,9 +131,7 @@ def wait_for_points(journal, count, running=lambda: True):
 def test_a_killed_sweep_goes_on(tmp_path, command, run, solved, how, status):
     line = "table --n-a 9 --n-b 33 --ratio 1:20 --out t.csv"
     with subprocess.Popen(
-        [*command, *line.split()],
-        cwd=tmp_path,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        [*command, *line.split()], cwd=tmp_path, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     ) as sweep:
         wait_for_points(tmp_path / "t.csv.journal", 3, lambda: sweep.poll() is None)
         sweep.send_signal(how)

@@ -150,10 +150,7 @@ def test_symbolic_time_is_the_exact_time(system):
 
 
 def test_symbolic_sizes_solve_the_generator():
-    law, (matrix, states) = (
-        theory.symbolic_sizes(n=7, phi_star=None),
-        ve.pool_generator(n=7, ratio=3, phi_star=1),
-    )
+    law, (matrix, states) = (theory.symbolic_sizes(n=7, phi_star=None), ve.pool_generator(n=7, ratio=3, phi_star=1))
     weights = [law[sizes].subs({k: 3, phi_star: 1}) for sizes in states]
     assert sum(weights) == 1
     np.testing.assert_allclose(np.array(weights, float) @ matrix, 0, atol=1e-14)

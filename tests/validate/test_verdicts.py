@@ -30,8 +30,7 @@ def test_planted_fault_is_caught_and_named(fault):
 
 
 @pytest.mark.parametrize(
-    ("fault", "words"),
-    [("next event", "after the next event"), ("pairs counted twice", "pairs counted twice")],
+    ("fault", "words"), [("next event", "after the next event"), ("pairs counted twice", "pairs counted twice")]
 )
 def test_faults_in_snapshots(fault, words):
     report = validate.sizes(naive.snapshots(8, 3, 3000, 3, seed=0, fault=fault), n=8, ratio=3)
@@ -101,7 +100,7 @@ def test_censored_runs_still_expose_a_fault():
     validate.times(right.times, MODEL, max_time=1.2).assert_passed()
     validate.times(right.times, MODEL, censored=right.censored).assert_passed()
     assert validate.times(wrong, MODEL).verdict == "fail"
-    assert says(validate.times(right.times, MODEL), "--max-time")
+    assert says(validate.times(right.times, MODEL), "max_time")
 
 
 @pytest.mark.parametrize("spelling", ["{:.6g}", "{:.6f}", "{:.3f}"])
@@ -138,7 +137,7 @@ def test_events_need_no_state_space():
 
 def test_events_of_the_other_chain():
     report = validate.events(simulate.events(ve.SortingModel(n_a=6, n_b=8, ratio=3, chain="reduced"), runs=5), MODEL)
-    assert report.verdict == "fail" and says(report, "--model reduced")
+    assert report.verdict == "fail" and says(report, 'chain="reduced"')
 
 
 def test_a_pool_stuck_in_an_unlikely_state_fails_however_correlated():

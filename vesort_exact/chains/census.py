@@ -8,7 +8,7 @@ from flint import fmpz
 
 from .._errors import LimitError
 from .._runtime import require_memory
-from ..model import SortingModel, starts_sorted
+from ..model.sorting import SortingModel, starts_sorted
 
 _COUNTED_EXACTLY = 500
 
@@ -57,8 +57,8 @@ def in_words(model: SortingModel) -> str:
 def way_out(model: SortingModel) -> str:
     """What to use when this chain is too large."""
     if model.chain == "full":
-        return "use the reduced model (--model reduced) or simulate"
-    return "use simulate" if model.budding == "both" else "use the continuum limit (--model continuum) or simulate"
+        return 'use `chain="reduced"`, or simulate'
+    return "use simulate" if model.budding == "both" else 'use `chain="continuum"`, or simulate'
 
 
 def stored_bytes(model: SortingModel) -> float:

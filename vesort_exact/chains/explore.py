@@ -19,11 +19,7 @@ class Explored:
 
 
 def explore(
-    start: Any,
-    step: Callable[[Any], Iterable[tuple[Any, Any]]],
-    stop: Callable[[Any], bool],
-    limit: int,
-    instead: str,
+    start: Any, step: Callable[[Any], Iterable[tuple[Any, Any]]], stop: Callable[[Any], bool], limit: int, instead: str
 ) -> Explored:
     """Search breadth first from a start that does not stop. Zero rates and moves to the same state are dropped."""
     found = Explored([start], [], [])

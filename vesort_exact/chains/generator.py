@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .._numbers import Number
-from ..model import SortingModel
+from ..model.pool import Kernel, PoolModel, pool_from
+from ..model.sorting import SortingModel
 from ..solvers.graph import with_diagonal
-from . import partitions, pool, stored
-from .rules import State
+from . import partitions, stored, stored_pool
 
 
 class Generator(NamedTuple):
@@ -20,51 +19,68 @@ class Generator(NamedTuple):
     states: Sequence[Any]
 
 
-@dataclass(frozen=True)
-class _Labels(Sequence[State]):
-    """Labels made on demand, because a million tuples would outweigh the matrix."""
+def generator(model: SortingModel | PoolModel) -> Generator:
+    """The generator of a model, with the labels of its states.
 
-    transient: Sequence[State]
-    absorbing: Sequence[State]
+    For a mother, state 0 is the start. All sorted states with A left in her are merged into one absorbing state
+    after the transient ones, labelled as the start with ``n_b = 0``. If both species bud, one with ``n_a = 0``
+    follows it.
 
-    def __len__(self) -> int:
-        return len(self.transient) + len(self.absorbing)
+    Parameters
+    ----------
+    model : SortingModel or PoolModel
+        The full chain, the reduced chain (Eq. 6), or a pure pool.
 
-    def __getitem__(self, index: Any) -> Any:
-        at = range(len(self))[index]
-        if isinstance(at, range):
-            return [self[i] for i in at]
-        return self.transient[at] if at < len(self.transient) else self.absorbing[at - len(self.transient)]
-
-    def __repr__(self) -> str:
-        return f"<{len(self):,} states from {self[0]}>"
-
-
-def generator(model: SortingModel) -> Generator:
-    """The generator of the full or the reduced chain, as a scipy CSR array, with its state labels.
-
-    A label has the fields ``n_a``, ``n_b``, ``daughters_a`` and ``daughters_b``. State 0 is the start.
-    All sorted states with A left in the mother are merged into one absorbing state after the transient
-    ones, labelled as the start with ``n_b = 0``. If both species bud, one with ``n_a = 0`` follows it.
+    Returns
+    -------
+    Generator
+        A scipy CSR array of rates, in K or in the unit of the model's ``budding_rate``, and a :class:`State` for
+        each row; for a pool, a tuple of sizes.
 
     Examples
     --------
-    >>> matrix, states = generator(SortingModel(n_a=1, n_b=2, ratio=1))
+    >>> matrix, states = ve.generator(ve.SortingModel(n_a=1, n_b=2, ratio=1))
     >>> matrix.toarray().tolist()
     [[-3.0, 3.0, 0.0], [0.5, -2.5, 2.0], [0.0, 0.0, 0.0]]
     >>> states[1]
     State(n_a=1, n_b=1, daughters_a=(), daughters_b=(1,))
     """
+    if isinstance(model, PoolModel):
+        return pool_generator(model)
     built = stored.build(model, reachable_only=False)
-    absorbing = [State(model.n_a, 0), State(0, model.n_b)][: built.chain.exits.shape[1]]
     matrix = with_diagonal(built.chain.rates, built.chain.exits) * float(model.budding_rate)
-    return Generator(matrix, _Labels(built, absorbing))
+    return Generator(matrix, built)
 
 
-def pool_generator(*, n: Number, ratio: Number, phi_star: Number = 0, kernel: pool.Kernel = "constant") -> Generator:
-    """The generator of a pure pool of n ≤ 55 units. A label is a tuple of sizes, largest first.
+def pool_generator(
+    model: PoolModel | None = None,
+    *,
+    n: Number | None = None,
+    ratio: Number | None = None,
+    phi_star: Number | None = None,
+    kernel: Kernel | None = None,
+) -> Generator:
+    """The generator of a pure pool of up to 55 units.
 
-    The parameters are those of :func:`size_distribution`.
+    Parameters
+    ----------
+    model : PoolModel
+        The pool.
+    n, ratio, phi_star, kernel : optional
+        The parameters of a :class:`PoolModel`, in place of ``model``.
+
+    Returns
+    -------
+    Generator
+        A scipy CSR array of rates, in K or in the unit of the model's ``budding_rate``, and for each row a tuple of
+        sizes, largest first.
+
+    Examples
+    --------
+    >>> ve.pool_generator(n=3, ratio=1).states
+    [(3,), (2, 1), (1, 1, 1)]
     """
-    chain, counts, _ = pool.build(pool.PoolModel.of(n, ratio, phi_star), kernel)
-    return Generator(with_diagonal(chain.rates, chain.exits), [partitions.sizes_of(held) for held in counts])
+    pool = pool_from(model, n=n, ratio=ratio, phi_star=phi_star, kernel=kernel)
+    chain, counts, _ = stored_pool.build(pool)
+    matrix = with_diagonal(chain.rates, chain.exits) * float(pool.budding_rate)
+    return Generator(matrix, [partitions.sizes_of(held) for held in counts])

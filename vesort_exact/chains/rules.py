@@ -1,23 +1,30 @@
-"""The events of the sorting chains, one state at a time, in any arithmetic.
+"""The plain chain: the table of events applied to one state at a time, in any arithmetic.
 
-This is the plain statement of the model. The exact and symbolic results are built from it, and the tests
-hold the compiled builders to it.
+The exact and symbolic results are built from it, and the tests hold the compiled kernels to it.
 """
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from fractions import Fraction
+from typing import Any, NamedTuple
 
-from ..model import SortingModel, mother_rates, shedding_rate
-
-Sizes: TypeAlias = tuple[int, ...]
+from ..model.events import Event, Mother, Sizes, events_of
+from ..model.sorting import SortingModel
 
 
 class State(NamedTuple):
-    """The units in the mother, and the sizes of the pure daughters, largest first."""
+    """A state of a sorting chain.
+
+    Attributes
+    ----------
+    n_a, n_b : int
+        The units in the mother.
+    daughters_a, daughters_b : tuple of int
+        The sizes of the pure daughters, largest first.
+    """
 
     n_a: int
     n_b: int
@@ -29,71 +36,40 @@ def is_sorted(state: State) -> bool:
     return state.n_a == 0 or state.n_b == 0
 
 
-def _edit(sizes: Sizes, gone: Sizes, new: Sizes) -> Sizes:
-    kept = list(sizes)
-    for size in gone:
-        kept.remove(size)
-    return tuple(sorted([*kept, *new], reverse=True))
-
-
-def pool_events(
-    sizes: Sizes, ratio: Any, shedding: Any, kernel: Callable[[int, int], Any] | None = None
-) -> Iterator[tuple[Sizes, Any]]:
-    """Shedding and fusion among pure daughters."""
+def moves(events: Sequence[Event], sizes: Sizes, mother: Mother) -> Iterator[tuple[Sizes, Any]]:
+    """The daughters of one species after each event that can happen, and its rate."""
     held = Counter(sizes)
-    for size, count in held.items():
-        if size > 1:
-            yield _edit(sizes, (size,), (size - 1, 1)), size * count * shedding
-        for other, other_count in held.items():
-            pairs = count * other_count if other < size else count * (count - 1) // 2 if other == size else 0
-            if pairs:
-                yield (
-                    _edit(sizes, (size, other), (size + other,)),
-                    pairs * ratio * (kernel(size, other) if kernel else 1),
-                )
-
-
-def arrival_law(n: int, ratio: Any, one: Any) -> dict[Sizes, Any]:
-    """The pure pool's stationary law by the acyclic pass (docs/sizes.md), in the arithmetic of ``one``."""
-    law: dict[Sizes, Any] = {(): one}
-    for units in range(1, n + 1):
-        entering, law = {(*sizes, 1): chance for sizes, chance in law.items()}, {}
-        for blocks in range(units, 0, -1):
-            for sizes in [sizes for sizes in entering if len(sizes) == blocks]:
-                stay = entering[sizes] / (units + ratio * (blocks * (blocks - 1) // 2))
-                law[sizes] = stay * units
-                for after, rate in pool_events(sizes, ratio, 0):
-                    if len(after) < blocks:
-                        entering[after] = entering.get(after, 0) + stay * rate
-    return law
+    for event in events:
+        if not (event.alone and sizes):
+            law = event.law(mother)
+            for taken, given, weight in event.among(tuple(held), sum(sizes)):
+                if ways := event.ways(taken, held.__getitem__):
+                    after = held - Counter(taken) + Counter(given)
+                    yield tuple(sorted(after.elements(), reverse=True)), law * (weight * ways)
 
 
 @dataclass(frozen=True)
 class Rules:
-    """The events of one chain. ``number`` turns an int into the arithmetic of the parameters."""
+    """The events of one sorting chain. ``number`` turns an int into the arithmetic of ``ratio`` and ``phi_star``."""
 
+    model: SortingModel
     ratio: Any
     phi_star: Any
-    number: Callable[[int], Any]
-    reduced: bool = False
-    both: bool = False
+    number: Callable[[int], Any] = Fraction
 
     @classmethod
     def of(cls, model: SortingModel) -> Rules:
-        return cls(model.ratio, model.phi_star, type(model.ratio), model.chain == "reduced", model.budding == "both")
+        return cls(model, model.ratio, model.phi_star)
 
     def _species(self, own: int, other: int, sizes: Sizes) -> Iterator[tuple[int, Sizes, Any]]:
-        bud, back = mother_rates(self.number(own), other, self.ratio, self.phi_star, reduced=self.reduced)
-        yield own - 1, (sum(sizes) + 1,) if self.reduced else (*sizes, 1), bud
-        for size, count in Counter(sizes).items():
-            yield own + size, _edit(sizes, (size,), ()), count * back
-        if not self.reduced:
-            for after, rate in pool_events(sizes, self.ratio, shedding_rate(self.phi_star)):
-                yield own, after, rate
+        mother = Mother.of(self.number(own), other, self.ratio, self.phi_star)
+        for after, rate in moves(events_of(self.model), sizes, mother):
+            if (left := own + sum(sizes) - sum(after)) >= 0:
+                yield left, after, rate
 
     def __call__(self, state: State) -> Iterator[tuple[State, Any]]:
         for n_b, sizes, rate in self._species(state.n_b, state.n_a, state.daughters_b):
             yield state._replace(n_b=n_b, daughters_b=sizes), rate
-        if self.both:
+        if self.model.budding == "both":
             for n_a, sizes, rate in self._species(state.n_a, state.n_b, state.daughters_a):
                 yield state._replace(n_a=n_a, daughters_a=sizes), rate

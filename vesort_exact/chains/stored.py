@@ -2,59 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._compiled import Array
 from .._numbers import UNIT_ROUNDOFF
-from ..model import SortingModel, mother_rates, require_chain, shedding_rate
+from ..model.events import Mother, events_of
+from ..model.sorting import SortingModel, require_chain
 from ..solvers import graph
 from . import census, partitions
-from .partitions import BACK, BUD, FUSE, SHED, Pool
-from .rules import Sizes, State
+from .partitions import Pool
+from .rules import State
 
 # The longest rate law, N f', rounds 17 times from the exact parameters; the full chain's at most 6 times.
 RATE_ERROR = {"reduced": 18 * UNIT_ROUNDOFF, "full": 7 * UNIT_ROUNDOFF}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class StoredChain(Sequence[State]):
-    """A sorting chain, and the sequence of its transient states. Exit 0 leaves A in the mother; exit 1, B."""
+    """A sorting chain, and the labels of its states and then of its exits, made on demand: a million tuples would
+    outweigh the matrix. Exit 0 leaves A in the mother, and exit 1 B. ``members`` holds, for A and for B, each
+    state's index into that pool."""
 
     model: SortingModel
     chain: graph.SparseChain
     pools: tuple[Pool, Pool]
     members: tuple[Array, Array]
-    """For A and for B, the index into that pool of each state."""
 
     def __len__(self) -> int:
-        return self.chain.size
+        return self.chain.size + self.chain.exits.shape[1]
 
-    def _sizes(self, species: int, index: int) -> Sizes:
-        pool, member = self.pools[species], self.members[species][index]
-        if pool.counts is not None:
-            return partitions.sizes_of(pool.counts[member])
-        return (int(pool.mass[member]),) if pool.mass[member] else ()
+    def __getitem__(self, index: Any) -> Any:
+        at, model = range(len(self))[index], self.model
+        if isinstance(at, range):
+            return [self[i] for i in at]
+        if at >= self.chain.size:
+            return (State(model.n_a, 0), State(0, model.n_b))[at - self.chain.size]
+        of_a, of_b = (pool.sizes(members[at]) for pool, members in zip(self.pools, self.members, strict=True))
+        return State(model.n_a - sum(of_a), model.n_b - sum(of_b), of_a, of_b)
 
-    @overload
-    def __getitem__(self, index: int) -> State: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[State]: ...
-    def __getitem__(self, index: int | slice) -> State | list[State]:
-        if isinstance(index, slice):
-            return [self[i] for i in range(len(self))[index]]
-        of_a, of_b = self._sizes(0, index), self._sizes(1, index)
-        return State(self.model.n_a - sum(of_a), self.model.n_b - sum(of_b), of_a, of_b)
+    def __repr__(self) -> str:
+        return f"<{len(self):,} states from {self[0]}>"
 
 
 def _pool(model: SortingModel, units: int) -> Pool:
     if model.chain == "reduced":
-        return partitions.single_daughter_pool(units - 1)
-    return partitions.partition_pool(0, units - 1)
+        return partitions.single_daughter_pool(events_of(model), units - 1)
+    return partitions.partition_pool(events_of(model), 0, units - 1)
 
 
 def build(model: SortingModel, *, reachable_only: bool = True) -> StoredChain:
@@ -71,25 +69,26 @@ def build(model: SortingModel, *, reachable_only: bool = True) -> StoredChain:
 
     def lift(species: int, matrix: Any) -> Any:
         same = sparse.eye_array(shape[1 - species], format="csr")
-        return sparse.kron(same, matrix, "csr") if species else sparse.kron(matrix, same, "csr")
+        return sparse.kron(*((same, matrix) if species else (matrix, same)), "csr").astype(float, copy=False)
 
-    rates, exits = sparse.csr_array((of_a.size, of_a.size)), []
-    for species in (1, 0) if both else (1,):
-        pool = pools[species]
-        bud, back = mother_rates(mother[species], mother[1 - species], ratio, phi_star, reduced=reduced)
-        among = ratio * pool.matrix(FUSE) + float(shedding_rate(model.phi_star)) * pool.matrix(SHED)
-        rates = rates + sparse.diags_array(bud) @ lift(species, pool.matrix(BUD))
-        rates = rates + sparse.diags_array(back) @ lift(species, pool.matrix(BACK)) + lift(species, among)
-        exits.append(np.where(mother[species] == 1, bud, 0.0))
-    rates.eliminate_zeros()
+    def flows(species: int) -> Iterator[Any]:
+        at = Mother.of(mother[species], mother[1 - species], ratio, phi_star)
+        for event, ways, ends in zip(events_of(model), pools[species].ways, pools[species].ends, strict=True):
+            law, lifted = event.law(at), lift(species, ways)
+            exits[:, 1 - species] += law * ends[(of_a, of_b)[species]]
+            lifted.data *= np.repeat(law, np.diff(lifted.indptr)) if np.ndim(law) else law
+            yield lifted
 
-    # Every event of the full chain changes the number of daughters by one, which makes it a level.
+    exits = np.zeros((of_a.size, 1 + both))
+    rates = graph.total(flow for species in (1, 0)[: 1 + both] for flow in flows(species))
+
+    # If every event changes the number of daughters, that number is a level.
     levels = pools[0].daughters[of_a] + pools[1].daughters[of_b]
     order = np.arange(levels.size) if reduced else np.argsort(levels, kind="stable")
     if ratio == 0 and reachable_only:
         order = order[graph.reachable(rates, np.zeros(1, int))[order]]
     rates = sparse.csr_array(rates[order][:, order])
     groups = ((mass[0] * model.n_b + mass[1]) * (levels.max() + 1) + levels)[order]
-    hints = (None, None) if reduced else (groups, levels[order])
-    chain = graph.SparseChain(rates, np.column_stack(exits)[order], RATE_ERROR[model.chain], *hints)
+    hints = (None, None) if reduced else (groups, levels[order] if pools[1].stepwise else None)
+    chain = graph.SparseChain(rates, exits[order], RATE_ERROR[model.chain], *hints)
     return StoredChain(model, chain, pools, (of_a[order], of_b[order]))

@@ -14,10 +14,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NoReturn
 
-from .._errors import AccuracyError, InputError
+from .._errors import AccuracyError, InputError, speaking_of_flags
 from .._version import __version__
 from . import export, figures, formula, mfpt, simulate, sizes, survival, table, tradeoff, validate
-from .output import progress_line
 
 _COMMANDS = (mfpt, table, survival, sizes, tradeoff, formula, simulate, validate, export, figures)
 
@@ -66,7 +65,6 @@ def _discard_output() -> None:
 
 
 def _fail(message: object, status: int) -> int:
-    progress_line.clear()
     line = "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(message))
     with suppress(OSError):  # the status must get out even if the message cannot
         print(f"vesort-exact: {line}", file=sys.stderr, flush=True)
@@ -85,7 +83,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         args = _parser().parse_args(_joined(sys.argv[1:] if argv is None else argv))
-        status = int(args.run(args) or 0)
+        with speaking_of_flags():
+            status = int(args.run(args) or 0)
         sys.stdout.flush()
         return status
     except InputError as error:
@@ -109,7 +108,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             os._exit(130)
         return 130
     except Exception:
-        progress_line.clear()
         with suppress(OSError):
             traceback.print_exc()
         return _fail("this is a fault in vesort-exact, not in your input; please report the lines above", 70)

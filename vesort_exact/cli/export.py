@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from ..formats.atomic import check_target, replacing
-from ..model import describe, parameters
+from ..model.sorting import describe, parameters
 from . import flags
 from .output import show
 
@@ -21,26 +21,16 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     check_target(args.out)
-    model = flags.model_of(args) if args.n is None else None
-    given, files = parameters(model) if model else flags.pool_of(args), [args.out]
-    pool = {} if model else flags.pool_arguments(given)
+    model, files = flags.model_of(args) if args.n is None else flags.pool_of(args), [args.out]
     if args.format == "mtx":
-        from ..chains.generator import generator, pool_generator
+        from ..chains.generator import generator
         from ..formats.market import write_generator
 
-        chain = generator(model) if model else pool_generator(**pool)
-        if not model:
-            chain = chain._replace(matrix=chain.matrix * float(given["budding_rate"]))
-        files.append(str(write_generator(chain, describe(model) if model else f"pure pool, N = {pool['n']}", args.out)))
+        files.append(str(write_generator(generator(model), describe(model), args.out)))
     else:
-        from ..chains.pool import PoolModel
         from ..formats import prism, reactions, sbml
 
-        network = (
-            reactions.sorting_network(model)
-            if model
-            else reactions.pool_network(PoolModel.of(**pool), given["budding_rate"])
-        )
+        network = reactions.network_of(model)
         with replacing(args.out) as stream:
             stream.write(sbml.to_sbml(network) if args.format == "sbml" else prism.to_prism(network))
-    show(args, given, {"files": files}, [f"Wrote {' and '.join(files)}"])
+    show(args, parameters(model), {"files": files}, [f"Wrote {' and '.join(files)}"])

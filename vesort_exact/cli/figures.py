@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from .output import progress_line, show
+from .output import show
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -18,10 +18,5 @@ def run(args: argparse.Namespace) -> None:
     from ..plots import figures
 
     only = None if args.only is None else [name.strip() for name in args.only.split(",")]
-    files = figures(args.out, only=only, progress=progress_line)
-    show(
-        args,
-        {"only": only},
-        {"files": [str(file) for file in files]},
-        [f"Wrote {len(files)} files to {args.out}"],
-    )
+    files = figures(args.out, only=only)
+    show(args, {"only": only}, {"files": [str(file) for file in files]}, [f"Wrote {len(files)} files to {args.out}"])

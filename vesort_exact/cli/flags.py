@@ -7,14 +7,13 @@ import itertools
 import math
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._errors import InputError, LimitError
 from .._numbers import quoted, rational, whole
-from ..model import SortingModel, split_mother
-
-if TYPE_CHECKING:
-    from ..chains.patches import PatchModel
+from ..model.patches import PatchModel
+from ..model.pool import PoolModel
+from ..model.sorting import SortingModel, split_mother
 
 MAX_POINTS = 100_000
 _HELP = {
@@ -68,11 +67,7 @@ def _rates(given: Mapping[str, Any]) -> dict[str, Any]:
         ratio = rational(given["ratio"], "--ratio")
     else:
         raise InputError("give --ratio, or --fusion-rate with --budding-rate")
-    return {
-        "ratio": ratio,
-        "budding_rate": rate,
-        "phi_star": rational(given.get("phi_star", 0), "--phi-star"),
-    }
+    return {"ratio": ratio, "budding_rate": rate, "phi_star": rational(given.get("phi_star", 0), "--phi-star")}
 
 
 def _sizes(given: Mapping[str, Any]) -> tuple[int, int]:
@@ -110,25 +105,17 @@ def rates_of(args: argparse.Namespace) -> dict[str, Any]:
     return _rates(_given(args))
 
 
-def pool_of(args: argparse.Namespace) -> dict[str, Any]:
-    """``n`` and the rates of a pure pool."""
+def pool_of(args: argparse.Namespace) -> PoolModel:
     refuse(args, (*MOTHER_FLAGS, *PATCH_FLAGS), "to a pure pool, whose size is --n")
     if args.n is None:
         raise InputError("give --n, the number of units in the pool")
-    return {"n": whole(args.n, "--n", least=1), **rates_of(args)}
-
-
-def pool_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
-    """What ``pool_of`` found, less K, which the functions on a pure pool do not take."""
-    return {name: given[name] for name in ("n", "ratio", "phi_star")}
+    return PoolModel(n=args.n, kernel=getattr(args, "kernel", "constant"), **rates_of(args))
 
 
 def patch_model_of(args: argparse.Namespace) -> PatchModel | None:
     if args.patches is None:
         refuse(args, PATCH_FLAGS, "without --patches")
         return None
-    from ..chains.patches import PatchModel
-
     model = model_of(args)
     if (model.chain, model.budding, model.budding_rate) != ("full", "b", 1):
         raise InputError("the patch model tracks every compartment, buds B only and counts time in 1/K; give --ratio")

@@ -9,7 +9,7 @@ from typing import Any
 from .._digits import exact_text
 from .._errors import AccuracyError, InputError
 from .._numbers import rational, whole
-from ..model import parameters, require_chain
+from ..model.sorting import parameters, require_chain
 from . import flags
 from .output import show
 
@@ -117,10 +117,7 @@ def run(args: argparse.Namespace) -> None:
 
     flags.refuse(args, ("n",), f"to {name}")
     expression, given = (_of_a_system if name in _TIMES[:3] else _general)(name, args, star)
-    given |= {
-        "phi_star": star,
-        "budding_rate": rational(args.budding_rate or 1, "--budding-rate", positive=True),
-    }
+    given |= {"phi_star": star, "budding_rate": rational(args.budding_rate or 1, "--budding-rate", positive=True)}
     if name in _TIMES:
         expression = expression / sympy.Rational(given["budding_rate"])
     shown = [

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from .._digits import entry_error, fraction_text, supported, tiny_or_supported
 from ..formats.records import aligned
-from ..model import SortingModel, describe, parameters
+from ..model.sorting import SortingModel, describe, parameters
 from . import flags
-from .output import announce, progress_line, show
+from .output import announce, show
 
 if TYPE_CHECKING:
     from ..passage.result import PassageTime, SortingTime
@@ -60,24 +60,17 @@ def _ending_lines(model: SortingModel, time: SortingTime) -> list[str]:
 
 
 def run(args: argparse.Namespace) -> None:
-    options = {"rtol": args.rtol, "exact": args.exact, "std": not args.mean_only, "progress": progress_line}
-    if patches := flags.patch_model_of(args):
-        from ..passage.custom import passage_time
-
-        args.method = args.method != "auto"
-        flags.refuse(args, ("daughters", "method"), "to the patch model")
-        passage = passage_time(patches.chain(), patches.is_sorted, **options)
-        title = "Sorting time in 1/K: patch model, " + ", ".join(f"{k} = {v}" for k, v in asdict(patches).items())
-        show(args, asdict(patches), asdict(passage), [title, *aligned(time_rows(passage))])
-        return
-
-    model = flags.model_of(args)
+    options = {"rtol": args.rtol, "exact": args.exact, "std": not args.mean_only}
+    model = flags.patch_model_of(args) or flags.model_of(args)
+    from ..passage.mean_time import sorting_time
     from ..passage.plan import plan
-    from ..passage.sorting import sorting_time
 
-    if not args.exact:
+    if isinstance(model, SortingModel) and not args.exact:
         chosen = plan(model, args.method, std=not args.mean_only)
         announce(f"{chosen.states or 0:,} states", chosen.memory, chosen.seconds)
     time = sorting_time(model, daughters=args.daughters, method=args.method, **options)
-    title = f"Sorting time{' in 1/K' * (model.budding_rate == 1)}: {describe(model)}"
-    show(args, parameters(model), asdict(time), [title, *aligned(time_rows(time)), *_ending_lines(model, time)])
+    if isinstance(model, SortingModel):
+        title, ending = f"{' in 1/K' * (model.budding_rate == 1)}: {describe(model)}", _ending_lines(model, time)
+    else:
+        title, ending = " in 1/K: patch model, " + ", ".join(f"{k} = {v}" for k, v in vars(model).items()), []
+    show(args, parameters(model), asdict(time), [f"Sorting time{title}", *aligned(time_rows(time)), *ending])

@@ -8,15 +8,14 @@ import math
 import sys
 from collections.abc import Iterable
 from contextlib import nullcontext
-from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from .._digits import with_standard_error
-from .._numbers import random_seed, rational
+from .._numbers import random_seed
 from ..formats.atomic import check_target, replacing
-from ..model import SortingModel, parameters
+from ..model.sorting import SortingModel, parameters
 from . import flags
-from .output import notice, progress_line, show
+from .output import notice, show
 
 
 class _Output(NamedTuple):
@@ -48,11 +47,8 @@ def _times(args: argparse.Namespace) -> _Output:
 
     model = flags.patch_model_of(args) or flags.model_of(args)
     budget = {"max_events": args.max_events or 10**7, "max_time": args.max_time}
-    found = simulate.times(model, runs=args.runs or 1000, seed=args.seed, progress=progress_line, **budget)
-    columns: dict[str, Iterable[Any]] = {
-        "time": found.times.tolist(),
-        "censored": found.censored.astype(int).tolist(),
-    }
+    found = simulate.times(model, runs=args.runs or 1000, seed=args.seed, **budget)
+    columns: dict[str, Iterable[Any]] = {"time": found.times.tolist(), "censored": found.censored.astype(int).tolist()}
     if isinstance(model, SortingModel) and model.budding == "both":
         columns["left"] = [
             "" if cut else "A" if a else "B" for cut, a in zip(found.censored, found.a_left, strict=True)
@@ -65,12 +61,12 @@ def _times(args: argparse.Namespace) -> _Output:
     elif runs > 1:
         error = found.times.std(ddof=1) / math.sqrt(runs)
         summary = f"{runs:,} runs, mean time {with_standard_error(mean, error)} (standard error)"
-    return _Output(parameters(model) if isinstance(model, SortingModel) else asdict(model), columns, summary)
+    return _Output(parameters(model), columns, summary)
 
 
 def _events(args: argparse.Namespace) -> _Output:
     from .. import simulate
-    from ..formats.samples import size_lists
+    from ..formats.logs import size_lists
 
     flags.refuse(args, flags.PATCH_FLAGS, "to events")
     model = flags.model_of(args)
@@ -97,15 +93,10 @@ def _sizes(args: argparse.Namespace) -> _Output:
     from .. import simulate
 
     flags.refuse(args, ("max_events", "max_time"), "to sizes")
-    given = flags.pool_of(args)
-    interval = None if args.interval is None else rational(args.interval, "--interval") * given["budding_rate"]
-    pool = flags.pool_arguments(given)
-    taken = simulate.sizes(
-        **pool, snapshots=args.runs or 1000, interval=interval, seed=args.seed, progress=progress_line
-    )
-    return _Output(
-        given, {"sizes": (" ".join(map(str, sizes.tolist())) for sizes in taken)}, f"{len(taken):,} snapshots"
-    )
+    pool = flags.pool_of(args)
+    taken = simulate.sizes(pool, snapshots=args.runs or 1000, interval=args.interval, seed=args.seed)
+    lists = (" ".join(map(str, sizes.tolist())) for sizes in taken)
+    return _Output(parameters(pool), {"sizes": lists}, f"{len(taken):,} snapshots")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -116,7 +107,6 @@ def run(args: argparse.Namespace) -> None:
         check_target(args.out)
     given, columns, summary = {"times": _times, "events": _events, "sizes": _sizes}[kind](args)
     given["seed"] = random_seed(args.seed, "--seed")
-    progress_line.clear()
     if args.json and args.out is None:
         show(args, given, {"summary": summary, **{name: list(cells) for name, cells in columns.items()}}, [])
         return

@@ -11,18 +11,15 @@ from .._digits import entry_error, exact_text, fraction_text, in_full, supported
 from .._numbers import UNIT_ROUNDOFF
 from ..formats import records
 from ..formats.atomic import check_target, replacing
+from ..model.sorting import parameters
 from . import flags
-from .output import PICTURES, progress_line, show
+from .output import PICTURES, show
 
 if TYPE_CHECKING:
-    from ..sizes.result import SizeDistribution
+    from ..sizes.statistics import SizeDistribution
 
 FORMAT_VERSION = 1
-_LAWS = {
-    "mean_counts": "mean_count",
-    "largest": "largest_probability",
-    "compartments": "compartments_probability",
-}
+_LAWS = {"mean_counts": "mean_count", "largest": "largest_probability", "compartments": "compartments_probability"}
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -93,29 +90,21 @@ def _write_csv(law: SizeDistribution, path: str) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    given = flags.pool_of(args)
+    given = parameters(pool := flags.pool_of(args))
     suffix = None if args.out is None else check_target(args.out, (".csv", ".json")).suffix.lower()
     if args.plot is not None:
         check_target(args.plot, PICTURES)
     from ..sizes.distribution import size_distribution
 
-    options = {name: getattr(args, name) for name in ("kernel", "method", "exact", "samples", "seed")}
-    law = size_distribution(**flags.pool_arguments(given), progress=progress_line, **options)
-    given["kernel"] = law.kernel
+    options = {name: getattr(args, name) for name in ("method", "exact", "samples", "seed")}
+    law = size_distribution(pool, **options)
     result = {name: value for name, value in vars(law).items() if name not in (*given, "partitions")}
     if suffix == ".csv":
         _write_csv(law, args.out)
     elif suffix:
         with replacing(args.out) as stream:
-            stream.write(
-                records.to_json(
-                    {
-                        "format_version": FORMAT_VERSION,
-                        "parameters": records.parameter_fields(given),
-                        **result,
-                    }
-                )
-            )
+            head = {"format_version": FORMAT_VERSION, "parameters": records.parameter_fields(given)}
+            stream.write(records.to_json(head | result))
     if args.plot is not None:
         from ..plots import pictures
 

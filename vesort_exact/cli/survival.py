@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from .._digits import round_up, supported
 from ..formats.records import aligned
-from ..model import describe, parameters
+from ..model.sorting import describe, parameters
 from . import flags
-from .output import progress_line, show
+from .output import show
 
 if TYPE_CHECKING:
     from ..passage.law import Survival
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
         levels["probabilities"] = flags.values_of(args.quantiles, "--quantiles")
     from ..passage.law import survival
 
-    law = survival(model, times, progress=progress_line, **levels)
+    law = survival(model, times, **levels)
     lines = [f"Law of the sorting time: {describe(model)}"]
     if times:
         rows = [

@@ -11,9 +11,9 @@ from contextlib import contextmanager
 from .._errors import InputError
 from .._numbers import quoted
 from ..formats.records import aligned
-from ..model import SortingModel
+from ..model.sorting import SortingModel
 from . import flags
-from .output import announce, notice, progress_line
+from .output import announce, notice
 
 _ROWS_SHOWN = 40
 
@@ -77,11 +77,10 @@ def run(args: argparse.Namespace) -> int:
     options = {name: getattr(args, name) for name in ("out", "rtol", "std", "exact", "journal", "jobs")}
     with _executor(args.scheduler) as executor, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", guard.TableKept)
-        result = table(models, executor=executor, progress=progress_line, **options)
+        result = table(models, executor=executor, **options)
     written = args.out is not None and not any(warning.category is guard.TableKept for warning in caught)
     for warning in caught:
         notice(str(warning.message))
-    progress_line.clear()
     if args.json:
         print(files.to_json(result), end="")
     else:

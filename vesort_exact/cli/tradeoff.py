@@ -9,10 +9,10 @@ from fractions import Fraction
 from .._digits import exact_text, supported
 from .._numbers import rational
 from ..formats.records import aligned
-from ..model import describe, parameters
+from ..model.sorting import describe, parameters
 from . import flags
 from .mfpt import time_rows
-from .output import progress_line, show
+from .output import show
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -22,10 +22,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     model, budget = flags.system_of(args), rational(args.budget, "--budget", positive=True)
-    from ..passage.tradeoff import trade_off
+    from ..passage.budget import trade_off
 
-    system = {name: value for name, value in asdict(model).items() if name != "ratio"}
-    best = trade_off(**system, budget=budget, progress=progress_line)
+    best = trade_off(model, budget=budget)
     model = replace(model, ratio=Fraction(repr(best.ratio)))
     rows = [
         ["largest k", f"{best.ratio:.9g}  (the budget is missed at {best.ratio_above:.9g})"],

@@ -6,7 +6,7 @@ import argparse
 from dataclasses import asdict
 
 from ..formats.atomic import check_target
-from ..model import parameters
+from ..model.sorting import parameters
 from . import flags
 from .output import PICTURES, show
 
@@ -28,24 +28,14 @@ def run(args: argparse.Namespace) -> int:
     if args.plot is not None:
         check_target(args.plot, PICTURES)
     flags.refuse(args, ("n",) if args.kind == "times" else ("column", "max_time"), f"to {args.kind}")
-    pure = args.kind == "sizes" or args.n is not None
-    model = None if pure else flags.model_of(args)
-    given = parameters(model) if model else flags.pool_of(args)
+    model = flags.pool_of(args) if args.kind == "sizes" or args.n is not None else flags.model_of(args)
     from .. import validate
 
-    if model is None:
-        pool = flags.pool_arguments(given)
-        if args.kind == "sizes":
-            report = validate.sizes(args.files, alpha=args.alpha, **pool)
-        else:
-            report = validate.events(args.files, alpha=args.alpha, budding_rate=given["budding_rate"], **pool)
-    elif args.kind == "times":
-        report = validate.times(args.files, model, alpha=args.alpha, column=args.column, max_time=args.max_time)
-    else:
-        report = validate.events(args.files, model, alpha=args.alpha)
+    options = {"column": args.column, "max_time": args.max_time} if args.kind == "times" else {}
+    report = getattr(validate, args.kind)(args.files, model, alpha=args.alpha, **options)
     result = {name: getattr(report, name) for name in ("verdict", "findings", "alpha", "samples", "unseen_bias")}
     result["checks"] = [asdict(check) | {"passed": check.passed} for check in report.checks]
-    show(args, given, result, [str(report)])
+    show(args, parameters(model), result, [str(report)])
     if args.plot is not None:
         from ..plots import pictures
 

@@ -40,11 +40,7 @@ def to_prism(network: Network) -> str:
     lines = [f"// Vagne-Sens model: {network.title}"]
     if network.mother:
         lines.append('// The mean sorting time is R{"time"}=? [ F "sorted" ]')
-    lines += [
-        "ctmc",
-        "",
-        *(f"const double {name} = {float(value)!r};" for name, value in network.parameters.items()),
-    ]
+    lines += ["ctmc", "", *(f"const double {name} = {float(value)!r};" for name, value in network.parameters.items())]
     lines += ["", "module compartments"]
     lines += [f"  {name.lower()} : [0..{most}] init {start};" for name, (start, most) in network.species.items()]
     lines += [*(_command(reaction, network) for reaction in network.reactions), "endmodule", ""]

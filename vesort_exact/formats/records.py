@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import json
 import math
 import re
@@ -12,13 +13,7 @@ from typing import Any
 from .._digits import exact_text, fraction_text
 from .._version import __version__
 
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": "$<$",
-    ">": "$>$",
-}
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$"}
 
 
 def plain(value: Any) -> Any:
@@ -57,6 +52,15 @@ def to_markdown(rows: Sequence[Sequence[str]]) -> str:
 
     cells = [[escape(cell) for cell in row] for row in rows]
     return "".join(f"| {' | '.join(row)} |\n" for row in [cells[0], ["---"] * len(cells[0]), *cells[1:]])
+
+
+def to_html(title: str, rows: Sequence[Sequence[str]], notes: Sequence[str] = ()) -> str:
+    def tagged(tag: str, texts: Sequence[str]) -> str:
+        return "".join(f'<{tag} style="text-align: left">{html.escape(text)}</{tag}>' for text in texts)
+
+    body = "".join(f"<tr>{tagged('td' if at else 'th', row)}</tr>" for at, row in enumerate(rows))
+    parts = f"{tagged('strong', [title])}<table>{body}</table><ul>{tagged('li', notes)}</ul>"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{parts}</div>'  # a $ in a file's name starts no formula
 
 
 def to_latex(rows: Sequence[Sequence[str]]) -> str:

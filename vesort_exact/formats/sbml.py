@@ -53,10 +53,7 @@ def _reaction(parent: Element, network: Network, reaction: Reaction) -> None:
         listed = SubElement(element, "listOfModifiers")
         for name in sorted(others):
             SubElement(listed, "modifierSpeciesReference", species=name)
-    _math(
-        SubElement(SubElement(element, "kineticLaw"), "math", xmlns="http://www.w3.org/1998/Math/MathML"),
-        rate,
-    )
+    _math(SubElement(SubElement(element, "kineticLaw"), "math", xmlns="http://www.w3.org/1998/Math/MathML"), rate)
 
 
 def to_sbml(network: Network) -> str:

@@ -14,16 +14,7 @@ from .._errors import InputError
 from .._numbers import quoted
 
 _RESPELL = str.maketrans({"D": "e", "d": "e", "\u2212": "-", "_": "?"})
-_FLAGS = {
-    "1": True,
-    "true": True,
-    "t": True,
-    "yes": True,
-    "0": False,
-    "false": False,
-    "f": False,
-    "no": False,
-}
+_FLAGS = {"1": True, "true": True, "t": True, "yes": True, "0": False, "false": False, "f": False, "no": False}
 
 
 def column_name(cell: object) -> str:

@@ -12,11 +12,13 @@ from flint import arb
 from .._compiled import Array
 from .._errors import not_reached
 from .._numbers import UNIT_ROUNDOFF
-from .._runtime import Progress
+from .._progress import Progress, status
 from ..chains import partitions, stored
-from ..model import SortingModel, mother_rates
+from ..model.events import mother_rates
+from ..model.sorting import SortingModel
 from ..solvers import choice, line, renewal
 from ..solvers.balls import precision, to_fmpq, unpack, wide_sum
+from ..solvers.multilevel import Multilevel
 from .plan import Plan
 from .result import Daughters, SortingTime, daughters_of, time_fields
 
@@ -55,7 +57,7 @@ def singletons(model: SortingModel) -> Daughters:
 
 def _line_blocks(model: SortingModel, progress: Progress) -> Iterator[tuple[Array, Array]]:
     for top in range(model.n_b, 0, -_BLOCK):
-        progress(f"state {model.n_b - top:,} of {model.n_b:,}")
+        progress(status(f"state {model.n_b - top:,} of {model.n_b:,}", model.n_b - top, model.n_b))
         own = np.arange(top, max(top - _BLOCK, 0), -1, dtype=float)
         onward, restart = mother_rates(own, float(model.n_a), float(model.ratio), float(model.phi_star), reduced=True)
         if top == model.n_b:
@@ -101,13 +103,15 @@ def by_stored_chain(model: SortingModel, request: Request) -> SortingTime:
         columns = 1, *held[:, 1:].T, partitions.largest_sizes(held)
         sums = [wide_sum(time.x[last] * column, solver.cycle.exponents[last], UNIT_ROUNDOFF) for column in columns]
         daughters = daughters_of(sums, 2.01 * time.error)
-    return _result(model, found, method=method, states=len(built), iterations=solver.iterations, daughters=daughters)
+    return _result(
+        model, found, method=method, states=built.chain.size, iterations=solver.iterations, daughters=daughters
+    )
 
 
 def by_matrix_free(model: SortingModel, request: Request, plan: Plan) -> SortingTime:
     """The full chain without a matrix."""
-    from ..chains.matrix_free import Layout, MatrixFreeCycle
-    from ..solvers.multilevel import Multilevel
+    from ..matrix_free.layout import Layout
+    from ..matrix_free.operator import MatrixFreeCycle
 
     request.progress(f"ranking {plan.states:,} states")
     solver = Multilevel(MatrixFreeCycle(model, Layout(model.n_b, keep_links=plan.keep_links)), request.progress)

@@ -12,7 +12,8 @@ from .._errors import LimitError
 from ..chains import census
 from ..chains.explore import explore
 from ..chains.rules import Rules, State, is_sorted
-from ..model import SortingModel, mother_rates
+from ..model.events import is_restated, mother_rates
+from ..model.sorting import SortingModel
 from ..solvers import line, rational
 from ..solvers.balls import precision, to_fmpq, to_fraction
 from .certified import singletons
@@ -20,17 +21,14 @@ from .result import Daughters, SortingTime, daughters_of, time_fields
 
 MAX_LINE = 1_000
 MAX_DIGITS = 30
-_INSTEAD = "leave out --exact for a certified decimal"
+_INSTEAD = "leave out `exact=True` for a certified decimal"
 
 
 def exact_fields(mean: Fraction, variance: Fraction | None, rate: Fraction = Fraction(1)) -> dict[str, Any]:
     """The numeric fields of a result, from exact moments in units of 1/rate."""
     with precision(96):
         std = None if variance is None else arb(to_fmpq(variance)).sqrt()
-        return time_fields(arb(to_fmpq(mean)), std, rate) | {
-            "exact": mean / rate,
-            "method": "exact rationals",
-        }
+        return time_fields(arb(to_fmpq(mean)), std, rate) | {"exact": mean / rate, "method": "exact rationals"}
 
 
 def _check_limits(model: SortingModel, on_a_line: bool) -> None:
@@ -39,7 +37,9 @@ def _check_limits(model: SortingModel, on_a_line: bool) -> None:
         raise LimitError(f"{census.in_words(model)} is past the exact limit of {limit:,} states; {_INSTEAD}")
     longest = max(max(value.numerator, value.denominator) for value in (model.ratio, model.phi_star))
     if longest > 10**MAX_DIGITS and census.transient_states(model) > 100:
-        raise LimitError(f"past 100 states, exact ratio and phi_star have at most {MAX_DIGITS} digits; {_INSTEAD}")
+        raise LimitError(
+            f"past 100 states, an exact `ratio` and `phi_star` have at most {MAX_DIGITS} digits; {_INSTEAD}"
+        )
 
 
 def _daughters(model: SortingModel, ends: list[tuple[State, Fraction]]) -> Daughters:
@@ -58,7 +58,7 @@ def _double(chance: Fraction) -> float:
 
 def solve(model: SortingModel, *, std: bool, daughters: bool) -> SortingTime:
     """The exact mean of a chain that starts mixed."""
-    on_a_line = model.budding == "b" and (model.chain == "reduced" or model.ratio == 0)
+    on_a_line = model.budding == "b" and is_restated(model) and (model.chain == "reduced" or model.ratio == 0)
     _check_limits(model, on_a_line)
     if on_a_line:
         ratio, phi_star = to_fmpq(model.ratio), to_fmpq(model.phi_star)

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from .._compiled import Array
 from .._digits import round_up
 from .._errors import InputError, LimitError
-from .._runtime import Progress, silent
+from .._progress import ProgressOption, reporting
 from ..chains import census, stored
-from ..model import SortingModel, require_chain
+from ..model.sorting import SortingModel, require_chain
 from ..solvers import choice, uniformization
 from ..solvers.uniformization import PassageLaw
 
@@ -44,50 +44,69 @@ class Survival:
     states: int
 
 
-def solve_law(model: SortingModel, progress: Progress = silent) -> PassageLaw:
+@lru_cache(maxsize=16)
+def _solved(model: SortingModel) -> list[PassageLaw]:
+    """A place for the law of each recent model; validation asks for it again and again."""
+    return []
+
+
+def law_of(model: SortingModel, progress: ProgressOption = None) -> PassageLaw:
     """The law in units of 1/K."""
     require_chain(model, "the law of the sorting time")
     if census.transient_states(model) > (limit := MAX_STATES[model.chain]):
         raise LimitError(
             f"{census.in_words(model)} is past the limit of {limit:,} for the law of the time; "
-            "mfpt gives its mean, and simulate and validate events work at any size"
+            "`sorting_time|mfpt` gives its mean, and `validate.events|validate events` works at any size"
         )
-    solver, _ = choice.solver_for(stored.build(model).chain, progress=progress)
-    return uniformization.passage_law(solver, progress)
-
-
-cached_law = lru_cache(maxsize=16)(solve_law)
+    if not (place := _solved(model)):
+        with reporting(progress) as report:
+            solver, _ = choice.solver_for(stored.build(model).chain, progress=report)
+            place.append(uniformization.passage_law(solver, report))
+    return place[0]
 
 
 def _vector(values: ArrayLike, name: str) -> Array:
     try:
         array = np.array(values, dtype=float, ndmin=1)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be numbers") from None
+        raise InputError(f"`{name}` must be numbers") from None
     if array.ndim > 1 or not np.all(np.isfinite(array) & (array >= 0)):
-        raise InputError(f"{name} must be a flat list of finite numbers, none negative")
+        raise InputError(f"`{name}` must be a flat list of finite numbers, none negative")
     return array
 
 
 def survival(
-    model: SortingModel,
-    times: ArrayLike = (),
-    *,
-    probabilities: ArrayLike = QUANTILES,
-    progress: Progress | None = None,
+    model: SortingModel, times: ArrayLike = (), *, probabilities: ArrayLike = QUANTILES, progress: ProgressOption = None
 ) -> Survival:
-    """The survival, density and quantiles of the sorting time, to 1e-8 in probability, however long its mean.
+    """The law of the sorting time, proved to 1e-8 in probability however long its mean.
+
+    Parameters
+    ----------
+    model : SortingModel
+        The system, as the full or the reduced chain.
+    times : array_like
+        Where to give the survival and the density, in 1/K, or in the unit of the model's ``budding_rate``.
+    probabilities : array_like
+        The chances of being sorted whose times are wanted, from 1e-6 to 1 − 1e-6.
+    progress : callable, bool or None
+        A function to call with a line of text as the work goes on. By default long work shows a bar on a terminal
+        or in a notebook; True or False turns the bar on or off.
+
+    Returns
+    -------
+    Survival
+        P(not yet sorted), its density in the inverse unit of ``times``, and the quantiles in that unit.
 
     Examples
     --------
-    >>> law = survival(SortingModel(n_a=10, n_b=10, ratio=1e4), [1e20])
+    >>> law = ve.survival(ve.SortingModel(n_a=10, n_b=10, ratio=1e4), [1e20])
     >>> print(f"{law.survival[0]:.7f}")
     0.3888853
     """
     at, levels = _vector(times, "times"), _vector(probabilities, "probabilities")
     if np.any((levels < 1e-6) | (levels > 1 - 1e-6)):
         raise InputError("the probability of a quantile must lie between 1e-6 and 1 - 1e-6")
-    law = solve_law(model, progress) if progress else cached_law(model)
+    law = law_of(model, progress)
     rate = float(model.budding_rate)
     with np.errstate(over="ignore"):
         alive, density = law(at, rate)

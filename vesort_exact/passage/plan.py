@@ -8,7 +8,8 @@ from .._errors import InputError, LimitError
 from .._numbers import one_of
 from .._runtime import available_memory, thread_count
 from ..chains import census
-from ..model import SortingModel, starts_sorted
+from ..model.events import is_restated
+from ..model.sorting import SortingModel, starts_sorted
 
 METHODS = ("auto", "elimination", "multilevel", "matrix-free")
 MAX_LINE = 10**9
@@ -48,11 +49,11 @@ def plan(model: SortingModel, method: str = "auto", *, std: bool = False) -> Pla
         if method != "auto":
             raise InputError(f"the continuum limit is an integral, and has no {method} method")
         return Plan("continuum", None)
-    states, single = census.transient_states(model), model.budding == "b"
+    states, single = census.transient_states(model), model.budding == "b" and is_restated(model)
     # Without fusion every daughter is a singleton, so the full chain visits a line of states too.
     if method == "auto" and single and (model.chain == "reduced" or model.ratio == 0):
         if model.n_b > MAX_LINE:
-            raise LimitError(f"n_b = {model.n_b:,} is past the limit of {MAX_LINE:,}; use --model continuum")
+            raise LimitError(f'N_B0 = {model.n_b:,} is past the limit of {MAX_LINE:,}; use `chain="continuum"`')
         return Plan("recurrence", model.n_b, seconds=model.n_b * _CORE_SECONDS["recurrence"])
     runs = single and model.chain == "full" and model.ratio > 0
     if method == "matrix-free" and not runs:

@@ -70,7 +70,8 @@ class SortingTime(PassageTime):
     """A :class:`PassageTime` to a pure mother.
 
     ``chance_a_left`` and ``chance_b_left`` are the chances that the mother ends as pure A or as pure B, each
-    within ``rel_error_bound`` (below 1e-307 they read zero). ``daughters`` is None unless asked for.
+    within ``rel_error_bound`` (below 1e-307 they read zero). The patch model has no one mother, and so NaN.
+    ``daughters`` is None unless asked for.
     """
 
     chance_a_left: float = 1.0

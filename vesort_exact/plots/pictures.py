@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 from .._errors import InputError
 from .._numbers import one_of, quoted
-from .._runtime import Progress, silent
+from .._progress import ProgressOption, reporting, status
 from ..formats.atomic import PathLike, replacing
 from ..sizes.distribution import size_distribution
-from ..sizes.result import SizeDistribution
-from . import passage, steady
+from ..sizes.statistics import SizeDistribution
+from . import in_time, steady
 from .style import BLUE, SETTINGS, VERMILION, Series
 
 if TYPE_CHECKING:
@@ -40,8 +40,8 @@ def _picture(size: tuple[float, float], *paths: PathLike) -> Iterator[Figure]:
 
 def _figure_2(figure: Figure) -> Series:
     ax = figure.subplots()
-    drawn, inset = passage.sorting_times(ax), ax.inset_axes((0.07, 0.6, 0.29, 0.33))
-    drawn |= passage.size_dependence(inset)
+    drawn, inset = in_time.sorting_times(ax), ax.inset_axes((0.07, 0.6, 0.29, 0.33))
+    drawn |= in_time.size_dependence(inset)
     inset.tick_params(labelsize=8)
     inset.title.set_fontsize(8.5)
     return drawn
@@ -59,19 +59,37 @@ def _figure_3a(figure: Figure) -> Series:
 
 
 _FIGURES: dict[str, tuple[tuple[float, float], Callable[[Figure], Series]]] = {
-    "fig1": ((6.0, 3.2), lambda figure: passage.trace(figure.subplots())),
+    "fig1": ((6.0, 3.2), lambda figure: in_time.trace(figure.subplots())),
     "fig2": ((8.6, 5.0), _figure_2),
     "fig3a": ((10.0, 3.8), _figure_3a),
     "fig3b": ((5.6, 4.2), lambda figure: steady.phase_diagram(figure.subplots())),
-    "reduced-error": ((5.2, 3.8), lambda figure: passage.reduced_error(figure.subplots())),
+    "reduced-error": ((5.2, 3.8), lambda figure: in_time.reduced_error(figure.subplots())),
     "kernels": ((5.2, 3.8), lambda figure: steady.kernels(figure.subplots())),
 }
 
 
-def figures(out: PathLike, *, only: Iterable[str] | None = None, progress: Progress | None = None) -> list[Path]:
-    """Write each figure into a folder as PNG, PDF and CSV (series, x, y), and return the paths.
+def figures(out: PathLike, *, only: Iterable[str] | None = None, progress: ProgressOption = None) -> list[Path]:
+    """Write the paper's figures, each as PNG, PDF and CSV (series, x, y).
 
-    ``only`` picks among fig1, fig2, fig3a, fig3b, reduced-error and kernels.
+    Parameters
+    ----------
+    out : path
+        The folder, which is made if need be.
+    only : iterable of str, optional
+        Some of fig1, fig2, fig3a, fig3b, reduced-error and kernels.
+    progress : callable, bool or None
+        A function to call with a line of text as the work goes on. By default long work shows a bar on a terminal
+        or in a notebook; True or False turns the bar on or off.
+
+    Returns
+    -------
+    list of Path
+        The files written.
+
+    Examples
+    --------
+    >>> [path.name for path in ve.plots.figures("figures", only=["fig3b"])]
+    ['fig3b.png', 'fig3b.pdf', 'fig3b.csv']
     """
     names = [
         one_of(name, "a figure", _FIGURES)
@@ -81,20 +99,21 @@ def figures(out: PathLike, *, only: Iterable[str] | None = None, progress: Progr
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{quoted(out)} is a file; give a folder")
     folder.mkdir(parents=True, exist_ok=True)
-    for name in names:
-        (progress or silent)(f"drawing {name}")
-        size, compose = _FIGURES[name]
-        png, pdf, data = (folder / f"{name}.{suffix}" for suffix in ("png", "pdf", "csv"))
-        with _picture(size, png, pdf) as figure:
-            drawn = compose(figure)
-        with replacing(data) as stream:
-            writer = csv.writer(stream, lineterminator="\n")
-            writer.writerow(["series", "x", "y"])
-            for series, (xs, ys) in drawn.items():
-                # Six digits are what the solves prove.
-                kept = [(x, y) for x, y in zip(xs, ys, strict=True) if math.isfinite(y)]
-                writer.writerows([series, f"{x:.10g}", f"{y:.6g}"] for x, y in kept)
-        written += [png, pdf, data]
+    with reporting(progress) as report:
+        for done, name in enumerate(names):
+            report(status(f"drawing {name}", done, len(names)))
+            size, compose = _FIGURES[name]
+            png, pdf, data = (folder / f"{name}.{suffix}" for suffix in ("png", "pdf", "csv"))
+            with _picture(size, png, pdf) as figure:
+                drawn = compose(figure)
+            with replacing(data) as stream:
+                writer = csv.writer(stream, lineterminator="\n")
+                writer.writerow(["series", "x", "y"])
+                for series, (xs, ys) in drawn.items():
+                    # Six digits are what the solves prove.
+                    kept = [(x, y) for x, y in zip(xs, ys, strict=True) if math.isfinite(y)]
+                    writer.writerows([series, f"{x:.10g}", f"{y:.6g}"] for x, y in kept)
+            written += [png, pdf, data]
     return written
 
 
@@ -114,26 +133,11 @@ def save_report(report: Report, path: PathLike) -> None:
             ax = figure.add_subplot(1, len(report._panels), at)
             if panel.errors is None:
                 dots = len(panel.x) < 100 or panel.scale == "loglog"
-                ax.plot(
-                    panel.x,
-                    panel.observed,
-                    "o" if dots else "-",
-                    color=VERMILION,
-                    ms=3.5,
-                    lw=2.5,
-                    label="data",
-                )
+                ax.plot(panel.x, panel.observed, "o" if dots else "-", color=VERMILION, ms=3.5, lw=2.5, label="data")
                 ax.plot(panel.x, panel.exact, color="k", lw=1, label="exact")
             else:
                 names = [str(name).replace("daughter-daughter", "daughter") for name in panel.x]
-                ax.errorbar(
-                    names,
-                    panel.observed,
-                    panel.errors,
-                    fmt="o",
-                    color=BLUE,
-                    label="data, ± 2 standard errors",
-                )
+                ax.errorbar(names, panel.observed, panel.errors, fmt="o", color=BLUE, label="data, ± 2 standard errors")
                 ax.axhline(1, color="k", lw=1, label="model")
                 ax.set_xticks(range(len(names)), names, rotation=30, ha="right", rotation_mode="anchor")
                 ax.margins(x=0.15, y=0.3)

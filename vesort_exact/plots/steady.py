@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import theory
-from ..chains.pool import KERNELS, PoolModel
+from ..model.pool import KERNELS, PoolModel, effective_ratio
 from ..sizes.distribution import size_distribution
-from ..sizes.result import SizeDistribution
+from ..sizes.statistics import SizeDistribution
 from .style import BLUE, COLOURS, RATIO, VERMILION, Series, draw
 
 if TYPE_CHECKING:
@@ -23,12 +23,7 @@ def _largest(ax: Axes, drawn: Series, law: SizeDistribution) -> None:
     look: dict[str, Any] = {"color": VERMILION, "lw": 0}
     drawn["largest, exact"] = size[split:], law.largest[split:]
     ax.stairs(
-        law.largest[split:],
-        np.arange(split, law.n + 1) + 0.5,
-        fill=True,
-        alpha=0.6,
-        label="largest, exact",
-        **look,
+        law.largest[split:], np.arange(split, law.n + 1) + 0.5, fill=True, alpha=0.6, label="largest, exact", **look
     )
     if law.samples and split:  # in logarithmic bins, which even out the noise
         edges = np.unique(np.rint(np.geomspace(1, split + 1, 70))).astype(int)
@@ -37,9 +32,30 @@ def _largest(ax: Axes, drawn: Series, law: SizeDistribution) -> None:
         ax.stairs(density, edges - 0.5, fill=True, alpha=0.25, label="largest, sampled", **look)
 
 
-def sizes(ax: Axes, distribution: SizeDistribution) -> Series:
-    """Exact mean counts against the mean field, with the law of the largest compartment shaded."""
-    law, size = distribution, np.arange(1, distribution.n + 1)
+def sizes(ax: Axes, distribution: SizeDistribution | PoolModel) -> Series:
+    """Draw mean counts against the mean field (Eq. 10), with the law of the largest compartment shaded, as in Fig. 3a.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    distribution : SizeDistribution or PoolModel
+        A result, or the pool to solve.
+
+    Returns
+    -------
+    dict
+        From the name of each series to its (x, y) arrays: size in vesicles, and mean count.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> drawn = ve.plots.sizes(Figure().subplots(), ve.PoolModel(n=30, ratio=1))
+    >>> 'mean field' in drawn
+    True
+    """
+    law = size_distribution(distribution) if isinstance(distribution, PoolModel) else distribution
+    size = np.arange(1, law.n + 1)
     drawn: Series = {}
     draw(
         ax,
@@ -53,7 +69,7 @@ def sizes(ax: Axes, distribution: SizeDistribution) -> Series:
         ms=3,
         label="exact",
     )
-    k = PoolModel(law.n, law.ratio, law.phi_star).effective_ratio
+    k = effective_ratio(PoolModel(n=law.n, ratio=law.ratio, phi_star=law.phi_star))
     if law.kernel == "constant" and 1e-100 < k < 1e100:
         field = theory.mean_field_sizes(size, mass=law.n, ratio=k)
         draw(ax, drawn, "mean field", size, field, color="k", lw=1, ls="--", label="mean field (Eq. 10)")
@@ -64,7 +80,7 @@ def sizes(ax: Axes, distribution: SizeDistribution) -> Series:
                 "cut-off",
                 cutoff,
                 field[cutoff - 1],
-                color="k",
+                c="k",
                 marker="o",
                 ms=5,
                 ls="",
@@ -87,7 +103,25 @@ def sizes(ax: Axes, distribution: SizeDistribution) -> Series:
 
 
 def phase_diagram(ax: Axes) -> Series:
-    """Fast and slow sorting in the (φ0, k) plane, over ρ from Eq. 11, as in Fig. 3b."""
+    """Draw fast and slow sorting in the (φ0, k) plane (Eq. 9) over ρ (Eq. 11), as in Fig. 3b.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+
+    Returns
+    -------
+    dict
+        From the name of each series to its (x, y) arrays: φ0 and the crossover k, or k and ρ.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> drawn = ve.plots.phase_diagram(Figure().subplots())
+    >>> 'crossover, B buds' in drawn
+    True
+    """
     from matplotlib.colors import LinearSegmentedColormap
 
     shares, ratios = np.linspace(0.002, 0.998, 499), np.geomspace(0.03, 300, 121)
@@ -97,16 +131,7 @@ def phase_diagram(ax: Axes) -> Series:
         [0, 1], ratios, np.tile(drawn["rho against k"][1], (2, 1)).T, np.linspace(0, 1, 11), cmap=shades
     )
     ax.figure.colorbar(field, ax=ax, label=r"share in the largest compartment, $\rho$ (Eq. 11)")
-    draw(
-        ax,
-        drawn,
-        "crossover, B buds",
-        shares,
-        theory.crossover(shares),
-        color="k",
-        lw=1.8,
-        label="B buds (Eq. 9)",
-    )
+    draw(ax, drawn, "crossover, B buds", shares, theory.crossover(shares), color="k", lw=1.8, label="B buds (Eq. 9)")
     both = theory.crossover(shares, budding="both")
     draw(ax, drawn, "crossover, both bud", shares, both, color=VERMILION, lw=1.8, ls="--", label="both bud")
     ax.text(0.5, 110, "slow sorting", ha="center")
@@ -123,7 +148,27 @@ def phase_diagram(ax: Axes) -> Series:
 
 
 def kernels(ax: Axes, *, n: int = 25) -> Series:
-    """The exact mean share of the largest compartment against k, for each named kernel."""
+    """Draw the mean share of the largest compartment against k for each named kernel, beside Eq. 11.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    n : int
+        Units in the pool.
+
+    Returns
+    -------
+    dict
+        From the name of each series to its (x, y) arrays: k, and the share.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> drawn = ve.plots.kernels(Figure().subplots(), n=8)
+    >>> 'additive' in drawn
+    True
+    """
     ratios = np.geomspace(1e-3, 1e2, 21)
     drawn: Series = {}
     for name, colour, marker in zip(KERNELS, COLOURS, "os^v", strict=False):

@@ -3,6 +3,7 @@
 A seed gives the same result on any number of threads.
 """
 
+from ..formats.logs import EventLog
 from .runs import SimulatedTimes, events, sizes, times
 
-__all__ = ["SimulatedTimes", "events", "sizes", "times"]
+__all__ = ["EventLog", "SimulatedTimes", "events", "sizes", "times"]

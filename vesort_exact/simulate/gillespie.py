@@ -12,7 +12,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from .._compiled import Array, kernel, leaf
-from ..model import effective_selectivity, selectivity, shedding_rate
+from ..model.laws import effective_selectivity, selectivity, shedding_rate
 
 for _law in (selectivity, effective_selectivity, shedding_rate):
     register_jitable(_law)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,14 +14,17 @@ from scipy import sparse
 from .._compiled import Array
 from .._errors import LimitError
 from .._numbers import Number, random_seed, rational, whole
-from .._runtime import Progress, in_parallel, require_memory, silent
-from ..chains.patches import PatchModel
-from ..chains.pool import PoolModel
-from ..formats.samples import EventLog, masses
-from ..model import SortingModel, require_chain
+from .._progress import ProgressOption, reporting, status
+from .._runtime import in_parallel, require_memory
+from ..formats.logs import EventLog, masses
+from ..model.events import require_restated
+from ..model.laws import shedding_rate
+from ..model.patches import PatchModel
+from ..model.pool import PoolModel, pool_from, snapshot_bytes
+from ..model.sorting import SortingModel, require_chain
 from . import gillespie
 from .gillespie import Machine
-from .patches import PatchMachine
+from .patch_kernel import PatchMachine
 
 MAX_UNITS = 10**8
 MAX_LOGGED_EVENTS = 20_000_000
@@ -38,6 +43,15 @@ class SimulatedTimes:
     a_left: Array
 
 
+@contextmanager
+def _stopping(stop: threading.Event) -> Iterator[None]:
+    """However the block ends, the threads are told to stop."""
+    try:
+        yield
+    finally:
+        stop.set()
+
+
 def _limits(max_events: Number, max_time: Number | None, rate: float) -> tuple[int, float, int]:
     time = math.inf if max_time is None else float(rational(max_time, "max_time", positive=True)) * rate
     return whole(max_events, "max_events", least=1), time, _SLICE
@@ -47,6 +61,7 @@ def _machine(model: SortingModel | PatchModel, seed: list[int]) -> Machine | Pat
     if isinstance(model, PatchModel):
         return PatchMachine(seed, model)
     require_chain(model, "a simulation")
+    require_restated(model, "the simulator")
     both = model.budding == "both"
     if max(model.n_b, both * model.n_a) > MAX_UNITS:
         raise LimitError(f"a simulation is limited to {MAX_UNITS:,} units that bud")
@@ -61,13 +76,35 @@ def times(
     seed: int = 0,
     max_events: int = 10_000_000,
     max_time: Number | None = None,
-    progress: Progress | None = None,
+    progress: ProgressOption = None,
 ) -> SimulatedTimes:
-    """Independent sorting times. A run that reaches ``max_events`` or ``max_time`` is kept, as censored.
+    """Sample independent sorting times by Gillespie's direct method.
+
+    Parameters
+    ----------
+    model : SortingModel or PatchModel
+        The system.
+    runs : int
+        How many.
+    seed : int
+        A seed gives the same result on any number of threads.
+    max_events : int
+        A run stops, unsorted, after this many events.
+    max_time : number, optional
+        Or at this time, in 1/K, or in the unit of the model's ``budding_rate``.
+    progress : callable, bool or None
+        A function to call with a line of text as the work goes on. By default long work shows a bar on a terminal
+        or in a notebook; True or False turns the bar on or off.
+
+    Returns
+    -------
+    SimulatedTimes
+        Each run's time, in 1/K, or in the unit of the model's ``budding_rate``. A run that was stopped is kept, and
+        marked as censored.
 
     Examples
     --------
-    >>> runs = times(SortingModel(n_a=10, n_b=10, ratio=1e4), runs=4, max_events=100)
+    >>> runs = ve.simulate.times(ve.SortingModel(n_a=10, n_b=10, ratio=1e4), runs=4, max_events=100)
     >>> runs.censored.tolist()
     [True, True, True, True]
     """
@@ -80,13 +117,11 @@ def times(
     def work(first: int) -> None:
         machine = _machine(model, [seed, first])
         while not stop.is_set() and not machine.advance(limits, results[first : first + batch], _NO_LOG)[1]:
-            (progress or silent)(f"run {first:,} of {runs:,}")
-        (progress or silent)(f"run {first:,} of {runs:,}")
+            report(status(f"run {first:,} of {runs:,}", first, runs))
+        report(status(f"run {first:,} of {runs:,}", first + batch, runs))
 
-    try:
+    with reporting(progress) as report, _stopping(stop):
         in_parallel(work, range(0, runs, batch))
-    finally:
-        stop.set()
     time, made, n_a, n_b = results.T
     return SimulatedTimes(time / rate, (n_a > 0) & (n_b > 0), made.astype(np.int64), n_b == 0)
 
@@ -94,24 +129,40 @@ def times(
 def _daughters(log: Array, species: int, units: int) -> sparse.csr_array:
     indptr = np.zeros(len(log) + 1, np.int64)
     entries = gillespie.replay(log, species, units, indptr, *np.empty((2, 0), np.int64))
-    require_memory(40 * entries, f"a log of {len(log):,} events", "lower max_events")
+    require_memory(40 * entries, f"a log of {len(log):,} events", "lower `max_events`")
     sizes, counts = np.empty((2, entries), np.int64)
     gillespie.replay(log, species, units, indptr, sizes, counts)
     return sparse.csr_array((counts, sizes, indptr), shape=(len(log), units + 1))
 
 
 def events(
-    model: SortingModel,
-    *,
-    runs: int = 1,
-    seed: int = 0,
-    max_events: int = 1_000_000,
-    max_time: Number | None = None,
+    model: SortingModel, *, runs: int = 1, seed: int = 0, max_events: int = 1_000_000, max_time: Number | None = None
 ) -> EventLog:
-    """The state at the start of each run and after each of its events, for ``validate.events`` or a plot.
+    """Sample runs event by event, for ``validate.events`` or a plot such as Fig. 1.
 
-    The log has the arrays ``run``, ``time``, ``n_a`` and ``n_b``, and the sparse ``counts_a`` and ``counts_b``,
-    whose entry [row, s] is the number of daughters of size s.
+    Parameters
+    ----------
+    model : SortingModel
+        The system.
+    runs : int
+        How many.
+    seed : int
+        A seed gives the same result on any number of threads.
+    max_events : int
+        A run stops, unsorted, after this many events.
+    max_time : number, optional
+        Or at this time, in 1/K, or in the unit of the model's ``budding_rate``.
+
+    Returns
+    -------
+    EventLog
+        The state at the start of each run and after each event, with times in 1/K, or in the unit of the model's
+        ``budding_rate``.
+
+    Examples
+    --------
+    >>> ve.simulate.events(ve.SortingModel(n_a=1, n_b=3, ratio=0)).n_b.tolist()
+    [3, 2, 1, 0]
     """
     require_chain(model, "an event log")
     runs, rate = whole(runs, "runs", least=1, most=MAX_LOGGED_EVENTS), float(model.budding_rate)
@@ -122,7 +173,7 @@ def events(
         made, over = machine.advance((*limits[:2], len(block)), results, block)
         blocks.append(block[:made])
         if len(blocks) * len(block) > MAX_LOGGED_EVENTS:
-            raise LimitError(f"the log is past the limit of {MAX_LOGGED_EVENTS:,} events; lower runs or max_events")
+            raise LimitError(f"the log is past the limit of {MAX_LOGGED_EVENTS:,} events; lower `runs` or `max_events`")
     log = np.concatenate(blocks)
     lengths = results[:, 1].astype(np.int64)
     starts = np.cumsum(lengths) - lengths
@@ -134,26 +185,59 @@ def events(
 
 
 def sizes(
+    model: PoolModel | None = None,
     *,
-    n: Number,
-    ratio: Number,
-    phi_star: Number = 0,
+    n: Number | None = None,
+    ratio: Number | None = None,
+    phi_star: Number | None = None,
     snapshots: int = 1_000,
     interval: Number | None = None,
     seed: int = 0,
-    progress: Progress | None = None,
+    progress: ProgressOption = None,
 ) -> list[Array]:
-    """Snapshots of a pure pool on a time grid: each an array of sizes, largest first.
+    """Sample a pure pool on a time grid, by simulating its events.
 
-    The pool has forgotten its past once every unit has been shed. The burn-in leaves a chance of 1e-9 that it
-    has not, and the default ``interval`` (in 1/K) a chance of 1e-2.
+    The pool has forgotten its past once every unit has been shed. The burn-in leaves a chance of 1e-9 that it has
+    not, and the default ``interval`` a chance of 1e-2.
+
+    Parameters
+    ----------
+    model : PoolModel
+        The pool.
+    n, ratio, phi_star : optional
+        The parameters of a :class:`PoolModel`, in place of ``model``.
+    snapshots : int
+        How many.
+    interval : number, optional
+        The time between them, in 1/K, or in the unit of the model's ``budding_rate``.
+    seed : int
+        A seed gives the same result on any number of threads.
+    progress : callable, bool or None
+        A function to call with a line of text as the work goes on. By default long work shows a bar on a terminal
+        or in a notebook; True or False turns the bar on or off.
+
+    Returns
+    -------
+    list of ndarray
+        For each snapshot the sizes in vesicles, largest first.
+
+    Examples
+    --------
+    >>> len(ve.simulate.sizes(ve.PoolModel(n=20, ratio=1), snapshots=5))
+    5
     """
-    pool = PoolModel.of(whole(n, "n", least=1, most=MAX_UNITS), ratio, phi_star)
-    snapshots, seed, shedding = whole(snapshots, "snapshots", least=1), random_seed(seed), float(pool.shedding)
-    require_memory(snapshots * pool.snapshot_bytes, f"{snapshots:,} snapshots", "ask for fewer")
-    gap = (
-        math.log(1e2 * pool.n) / shedding if interval is None else float(rational(interval, "interval", positive=True))
+    pool = pool_from(model, n=n, ratio=ratio, phi_star=phi_star)
+    require_restated(pool, "the simulator")
+    whole(pool.n, "n", most=MAX_UNITS)
+    snapshots, seed, shedding = (
+        whole(snapshots, "snapshots", least=1),
+        random_seed(seed),
+        float(shedding_rate(pool.phi_star)),
     )
+    require_memory(snapshots * snapshot_bytes(pool), f"{snapshots:,} snapshots", "ask for fewer")
+    gap = math.log(1e2 * pool.n) / shedding
+    if interval is not None:
+        gap = float(rational(interval, "interval", positive=True) * pool.budding_rate)
     # Snapshots at a chosen interval must be one path; independent ones can come from several.
     batch, stop = snapshots if interval is not None else max(50, snapshots // 16), threading.Event()
 
@@ -165,10 +249,8 @@ def sizes(
             while not stop.is_set() and not machine.advance(limits, result, _NO_LOG)[1]:
                 pass
             taken.append(machine.daughters())
-            (progress or silent)(f"snapshot {first + index:,} of {snapshots:,}")
+            report(status(f"snapshot {first + index:,} of {snapshots:,}", first + index, snapshots))
         return taken
 
-    try:
+    with reporting(progress) as report, _stopping(stop):
         return [snapshot for taken in in_parallel(work, range(0, snapshots, batch)) for snapshot in taken]
-    finally:
-        stop.set()

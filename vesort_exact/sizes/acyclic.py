@@ -7,7 +7,8 @@ import numpy as np
 from .._compiled import Array, kernel
 from .._errors import LimitError
 from .._numbers import UNIT_ROUNDOFF
-from .._runtime import Progress, require_memory
+from .._progress import Progress, status
+from .._runtime import require_memory
 from ..chains import census
 from ..chains.partitions import enumerate_counts, rank_of, rank_table
 from ..solvers import wide
@@ -54,12 +55,12 @@ def _stage(table: Array, counts: Array, units: int, ratio: float, law: Array, po
 def law_on_partitions(n: int, ratio: float, progress: Progress) -> tuple[Law, Array]:
     """The law by rank, and the counts of each partition."""
     if n > MAX_UNITS:
-        raise LimitError(f"the law on partitions is limited to n = {MAX_UNITS}, got {n:,}; use the recursion method")
-    require_memory((2 * n + 100) * census.partition_count(n), f"the partitions of {n}", "use the recursion method")
+        raise LimitError(f'the law on partitions is limited to n = {MAX_UNITS}, got {n:,}; use `method="recursion"`')
+    require_memory((2 * n + 100) * census.partition_count(n), f"the partitions of {n}", 'use `method="recursion"`')
     table = rank_table(n)
     law, powers, arrived = np.ones(1), np.zeros(1, np.int64), np.zeros(1, np.int64)
     for units in range(1, n + 1):
-        progress(f"unit {units} of {n}")
+        progress(status(f"unit {units} of {n}", census.count_below(units), census.count_below(n + 1)))
         counts = enumerate_counts(table, units)
         entering, entering_powers = np.zeros(len(counts)), np.full(len(counts), wide.EMPTY)
         entering[arrived], entering_powers[arrived] = law, powers

@@ -20,7 +20,7 @@ from typing import Any
 from flint import arb, fmpq, fmpq_poly, fmpz, fmpz_poly
 
 from .._errors import LimitError
-from .._runtime import Progress
+from .._progress import Progress, status
 from ..solvers.balls import Ball, precision, to_fraction
 
 MAX_UNITS = 10_000
@@ -63,7 +63,7 @@ def exact(n: int, ratio: Fraction) -> list[Fraction]:
     """E[N_1] … E[N_n] as fractions."""
     if n > MAX_EXACT_UNITS or n**2 * (ratio.numerator + ratio.denominator).bit_length() > 700_000:
         raise LimitError(
-            f"exact counts are limited to n = {MAX_EXACT_UNITS}, and less for a long ratio; leave out --exact"
+            f"exact counts are limited to n = {MAX_EXACT_UNITS}, and less for a long ratio; leave out `exact=True`"
         )
     chances = list(together(n, ratio.denominator, ratio.numerator, fmpq(1), truediv))
     return [to_fraction(count) for count in _shifted(n, chances, fmpq_poly)]
@@ -75,13 +75,15 @@ def first_precision(n: int, ratio: Fraction) -> int:
     The rarest size is all in one block at small k, and two equal blocks at large k.
     """
     if n > MAX_UNITS:
-        raise LimitError(f"exact mean counts are limited to n = {MAX_UNITS:,}, got {n:,}; sample_sizes works at any n")
+        raise LimitError(
+            f"mean counts are limited to n = {MAX_UNITS:,}, got {n:,}; `sample_sizes|simulate sizes` goes further"
+        )
     k = float(ratio)
     two_blocks = sum(math.log2(1 + k / j) for j in range(1, n // 2 + 1))
     one_block = sum(math.log2(1 + 2 * n / (k * j * (j + 1))) for j in range(1, n))
     bits = int(1.6 * n + max(one_block, two_blocks) + 2 * math.log2(n)) + _PROVED_BITS + 32
     if n * n * bits > _MOST_WORK:
-        raise LimitError(f"n = {n:,} at this ratio needs {bits:,}-bit numbers, which is past the limit; lower n")
+        raise LimitError(f"n = {n:,} at this ratio needs {bits:,}-bit numbers, which is past the limit; lower `n`")
     return bits
 
 
@@ -92,7 +94,7 @@ def proved(n: int, ratio: Fraction, bits: int, progress: Progress) -> list[Ball]
         chances = []
         for chance in together(n, fmpz(ratio.denominator), fmpz(ratio.numerator), fmpz(1) << bits, floordiv):
             chances.append(chance)
-            progress(f"unit {len(chances):,} of {n:,} at {bits:,} bits")
+            progress(status(f"unit {len(chances):,} of {n:,} at {bits:,} bits", len(chances) ** 2, n**2))
         middles = _shifted(n, chances, fmpz_poly)
         if all(middle > radius << _PROVED_BITS for middle, radius in zip(middles, radii, strict=True)):
             with precision(96):

@@ -9,14 +9,14 @@ import numpy as np
 from flint import arb
 
 from .._digits import round_up
-from .._errors import InputError
 from .._numbers import UNIT_ROUNDOFF, Number, one_of, random_seed, whole
-from .._runtime import Progress, silent
-from ..chains.pool import Kernel, PoolModel, kernel_function
+from .._progress import Progress, ProgressOption, reporting
+from ..model.events import is_restated, require_restated
+from ..model.pool import Kernel, PoolModel, effective_ratio, pool_from
 from ..solvers.balls import doubles, precision, to_fmpq, unpack_all
 from . import compartments, counts, enumerated
-from .result import SizeDistribution
 from .sampler import sample_sizes
+from .statistics import SizeDistribution
 
 METHODS = ("auto", "recursion", "acyclic", "linear")
 _ENUMERATED_UNITS = 50  # up to here the exact law of the largest compartment takes about a second
@@ -33,7 +33,7 @@ def _largest(pool: PoolModel, fields: dict[str, Any], samples: int, seed: int) -
     found = {"largest": law, "log10_largest": log10, "largest_exact_from": half + 1, "samples": samples}
     if not samples:
         return found
-    drawn = sample_sizes(n=n, ratio=pool.effective_ratio, samples=samples, seed=seed)
+    drawn = sample_sizes(pool, samples=samples, seed=seed)
     small = np.array([sizes[0] for sizes in drawn if sizes[0] <= half], int)
     rest = max(0.0, 1 - math.fsum(law[half:]))
     if small.size:
@@ -45,14 +45,11 @@ def _largest(pool: PoolModel, fields: dict[str, Any], samples: int, seed: int) -
     if small.size >= 10:
         middle, error = small.mean(), math.sqrt(max(small.var(ddof=1), 1 / small.size) / small.size)
     share = (law[half:] @ np.arange(half + 1, n + 1) + rest * middle) / n
-    return found | {
-        "largest_share": float(share),
-        "largest_share_std_error": round_up(rest * error / n + 1e-14),
-    }
+    return found | {"largest_share": float(share), "largest_share_std_error": round_up(rest * error / n + 1e-14)}
 
 
 def _by_recursion(pool: PoolModel, exact: bool, samples: int, seed: int, progress: Progress) -> dict[str, Any]:
-    n, k = pool.n, pool.effective_ratio
+    n, k = pool.n, effective_ratio(pool)
     fields: dict[str, Any] = {"method": "recursion in " + ("exact rationals" if exact else "ball arithmetic")}
     bits = counts.first_precision(n, k or k + 1)
     if exact:
@@ -70,50 +67,60 @@ def _by_recursion(pool: PoolModel, exact: bool, samples: int, seed: int, progres
 
 
 def size_distribution(
+    model: PoolModel | None = None,
     *,
-    n: Number,
-    ratio: Number,
-    phi_star: Number = 0,
-    kernel: Kernel = "constant",
+    n: Number | None = None,
+    ratio: Number | None = None,
+    phi_star: Number | None = None,
+    kernel: Kernel | None = None,
     method: str = "auto",
     exact: bool = False,
     samples: int = 2_000,
     seed: int = 0,
-    progress: Progress | None = None,
+    progress: ProgressOption = None,
 ) -> SizeDistribution:
-    """The stationary sizes of n pure units that shed and fuse, each number accurate relative to its own size.
+    """The stationary sizes of a pure pool (Fig. 3a), each number accurate relative to its own size.
 
     Parameters
     ----------
-    kernel
-        Multiplies the fusion rate of sizes s and u: ``"constant"`` (1), ``"additive"`` ((s + u)/2),
-        ``"multiplicative"`` (s u), ``"diffusion"`` ((√s + √u)(1/√s + 1/√u)/4), or a function of s and u.
-    method
-        ``"recursion"`` (n ≤ 10,000) and ``"acyclic"`` (n ≤ 70) need the constant kernel; ``"linear"``
-        (n ≤ 55) takes any. The last two give the law on partitions, and so ρ without sampling.
-    exact
+    model : PoolModel
+        The pool.
+    n, ratio, phi_star, kernel : optional
+        The parameters of a :class:`PoolModel`, in place of ``model``.
+    method : str
+        ``"auto"``; ``"recursion"`` (n ≤ 10,000) or ``"acyclic"`` (n ≤ 70), which need the constant kernel; or
+        ``"linear"`` (n ≤ 55), which takes any. The last two give the law on partitions, and so ρ without sampling.
+    exact : bool
         Also give fractions: n ≤ 100 by the recursion, n ≤ 20 otherwise.
-    samples, seed
+    samples, seed : int
         The exact draws that the recursion uses for the largest compartment below n/2; 0 for none.
+    progress : callable, bool or None
+        A function to call with a line of text as the work goes on. By default long work shows a bar on a terminal
+        or in a notebook; True or False turns the bar on or off.
+
+    Returns
+    -------
+    SizeDistribution
+        Mean counts by size in vesicles, and the laws of the number of compartments and of the largest size.
 
     Examples
     --------
-    >>> size_distribution(n=6, ratio=1, exact=True).exact_counts[0]
+    >>> ve.size_distribution(n=6, ratio=1, exact=True).exact_counts[0]
     Fraction(1367, 735)
     """
-    pool, report = PoolModel.of(n, ratio, phi_star), progress or silent
+    pool = pool_from(model, n=n, ratio=ratio, phi_star=phi_star, kernel=kernel)
     samples, seed = whole(samples, "samples", most=10**7), random_seed(seed)
-    kernel_function(kernel)
     if one_of(method, "method", METHODS) == "auto":
         small = pool.n <= (enumerated.MAX_EXACT_UNITS if exact else _ENUMERATED_UNITS)
-        method = "linear" if kernel != "constant" else "acyclic" if small else "recursion"
-    if method == "linear":
-        fields = enumerated.by_linear_solve(pool, kernel, exact, report)
-    elif kernel != "constant":
-        raise InputError(f"the {method} method holds for the constant kernel only; use the linear method")
-    elif method == "acyclic":
-        fields = enumerated.by_acyclic_pass(pool, exact, report)
-    else:
-        fields = _by_recursion(pool, exact, samples, seed, report)
-    name = kernel if isinstance(kernel, str) else "custom"
+        method = "linear" if not is_restated(pool) else "acyclic" if small else "recursion"
+    if method != "linear":
+        require_restated(pool, f"the {method} method")
+    with reporting(progress) as report:
+        if method == "recursion":
+            fields = _by_recursion(pool, exact, samples, seed, report)
+        else:
+            fields = (enumerated.by_linear_solve if method == "linear" else enumerated.by_acyclic_pass)(
+                pool, exact, report
+            )
+    name = pool.kernel if isinstance(pool.kernel, str) else "custom"
     return SizeDistribution(n=pool.n, ratio=pool.ratio, phi_star=pool.phi_star, kernel=name, **fields)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -12,16 +13,18 @@ from flint import arb
 from .._compiled import Array
 from .._digits import round_up
 from .._errors import InputError, LimitError
-from .._numbers import UNIT_ROUNDOFF, plain_number
-from .._runtime import Progress
-from ..chains import partitions
-from ..chains import pool as pools
-from ..chains.rules import Sizes, arrival_law, pool_events
+from .._numbers import UNIT_ROUNDOFF
+from .._progress import Progress
+from ..chains import partitions, stored_pool
+from ..chains.rules import moves
+from ..model.events import Mother, Sizes, events_of
+from ..model.pool import PoolModel, effective_ratio
 from ..solvers import rational, stationary
 from ..solvers.balls import doubles, precision, to_fmpq, unpack, unpack_all, wide_sum
 from ..solvers.stationary import Law
 from . import acyclic
-from .result import PartitionLaw
+from .arrival import arrival_law
+from .statistics import PartitionLaw
 
 MAX_EXACT_UNITS = 20
 _RTOL = 1e-9
@@ -55,7 +58,9 @@ def _statistics(n: int, law: Law, counts: Array, fractions: list[Fraction] | Non
 
 def _in_rationals(n: int, solve: Callable[[list[Sizes]], list[Fraction]], method: str) -> dict[str, Any]:
     if n > MAX_EXACT_UNITS:
-        raise LimitError(f"the exact law on partitions is limited to n = {MAX_EXACT_UNITS}, got {n}; leave out --exact")
+        raise LimitError(
+            f"the exact law on partitions is limited to n = {MAX_EXACT_UNITS}, got {n}; leave out `exact=True`"
+        )
     counts = partitions.enumerate_counts(partitions.rank_table(n), n)
     fractions = solve([partitions.sizes_of(held) for held in counts])
     exponents = [chance.numerator.bit_length() - chance.denominator.bit_length() for chance in fractions]
@@ -65,31 +70,30 @@ def _in_rationals(n: int, solve: Callable[[list[Sizes]], list[Fraction]], method
     return _statistics(n, law, counts, fractions)
 
 
-def by_acyclic_pass(pool: pools.PoolModel, exact: bool, progress: Progress) -> dict[str, Any]:
+def by_acyclic_pass(pool: PoolModel, exact: bool, progress: Progress) -> dict[str, Any]:
     def solve(states: list[Sizes]) -> list[Fraction]:
-        law = arrival_law(pool.n, pool.effective_ratio, Fraction(1))
+        law = arrival_law(pool.n, effective_ratio(pool), Fraction(1))
         return [law[sizes] for sizes in states]
 
     if exact:
         return _in_rationals(pool.n, solve, "acyclic pass")
-    return _statistics(pool.n, *acyclic.law_on_partitions(pool.n, float(pool.effective_ratio), progress))
+    return _statistics(pool.n, *acyclic.law_on_partitions(pool.n, float(effective_ratio(pool)), progress))
 
 
-def by_linear_solve(pool: pools.PoolModel, kernel: pools.Kernel, exact: bool, progress: Progress) -> dict[str, Any]:
+def by_linear_solve(pool: PoolModel, exact: bool, progress: Progress) -> dict[str, Any]:
     def solve(states: list[Sizes]) -> list[Fraction]:
-        pools.kernel_table(kernel, pool.n)
-        function, index = pools.kernel_function(kernel), {sizes: at for at, sizes in enumerate(states)}
-        events = [
-            pool_events(s, pool.ratio, pool.shedding, lambda s, u: Fraction(str(plain_number(function(s, u)))))
-            for s in states
-        ]
-        return rational.stationary([{index[after]: rate for after, rate in row} for row in events])
+        index, nobody = {sizes: at for at, sizes in enumerate(states)}, Mother(None, None, pool.ratio, pool.phi_star)
+        rows: list[dict[int, Fraction]] = [defaultdict(Fraction) for _ in states]
+        for row, sizes in zip(rows, states, strict=True):
+            for after, rate in moves(events_of(pool), sizes, nobody):
+                row[index[after]] += rate
+        return rational.stationary(rows)
 
     if exact:
-        if kernel == "diffusion":
-            raise InputError("the diffusion kernel is irrational, so its law has no exact form; leave out --exact")
+        if pool.kernel == "diffusion":
+            raise InputError("the diffusion kernel is irrational, so its law has no exact form; leave out `exact=True`")
         return _in_rationals(pool.n, solve, "linear solve")
-    chain, counts, ranks = pools.build(pool, kernel)
+    chain, counts, ranks = stored_pool.build(pool)
     law = stationary.solve(chain, lambda at: str(partitions.sizes_of(counts[at])), _RTOL, progress=progress)
     order = np.argsort(ranks)
     by_rank = Law(law.mantissas[order], law.exponents[order], law.error, f"linear solve by {law.method}")

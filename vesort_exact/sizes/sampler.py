@@ -7,7 +7,8 @@ import numpy as np
 from .._compiled import Array, kernel
 from .._numbers import Number, random_seed, whole
 from .._runtime import in_parallel, require_memory
-from ..chains.pool import PoolModel
+from ..model.events import require_restated
+from ..model.pool import PoolModel, effective_ratio, pool_from, snapshot_bytes
 
 MAX_UNITS = 10**9
 _BATCH_UNITS = 200_000
@@ -27,15 +28,46 @@ def _draw(rng: np.random.Generator, n: int, ratio: float, blocks: Array) -> int:
     return count
 
 
-def sample_sizes(*, n: Number, ratio: Number, samples: int = 1, phi_star: Number = 0, seed: int = 0) -> list[Array]:
-    """Independent exact snapshots of a pure pool with the constant kernel: each an array of sizes, largest first.
+def sample_sizes(
+    model: PoolModel | None = None,
+    *,
+    n: Number | None = None,
+    ratio: Number | None = None,
+    samples: int = 1,
+    phi_star: Number | None = None,
+    seed: int = 0,
+) -> list[Array]:
+    """Independent snapshots of a pure pool with the constant kernel, drawn from its stationary law with no burn-in.
 
-    There is no burn-in, and the same seed gives the same samples on any number of threads.
+    Parameters
+    ----------
+    model : PoolModel
+        The pool.
+    n, ratio : optional
+        The parameters of a :class:`PoolModel`, in place of ``model``.
+    samples : int
+        How many.
+    phi_star : optional
+        The parameters of a :class:`PoolModel`, in place of ``model``.
+    seed : int
+        A seed gives the same result on any number of threads.
+
+    Returns
+    -------
+    list of ndarray
+        For each snapshot the sizes in vesicles, largest first.
+
+    Examples
+    --------
+    >>> [int(sizes.sum()) for sizes in ve.sample_sizes(ve.PoolModel(n=1000, ratio=1), samples=2)]
+    [1000, 1000]
     """
-    pool = PoolModel.of(whole(n, "n", least=1, most=MAX_UNITS), ratio, phi_star)
+    pool = pool_from(model, n=n, ratio=ratio, phi_star=phi_star)
+    require_restated(pool, "exact sampling")
+    whole(pool.n, "n", most=MAX_UNITS)
     samples, seed = whole(samples, "samples", most=10**8), random_seed(seed)
-    k, batch = float(pool.effective_ratio), max(1, _BATCH_UNITS // pool.n)
-    require_memory((samples + 2) * pool.snapshot_bytes, f"{samples:,} samples", "ask for fewer")
+    k, batch = float(effective_ratio(pool)), max(1, _BATCH_UNITS // pool.n)
+    require_memory((samples + 2) * snapshot_bytes(pool), f"{samples:,} samples", "ask for fewer")
 
     def draw(first: int) -> list[Array]:
         rng, scratch = np.random.default_rng([seed, first]), np.empty(pool.n, np.int64)

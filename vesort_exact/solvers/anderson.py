@@ -20,12 +20,7 @@ def _record(x: Array, before: Array, steps: Array, moves: Array, slot: int, used
     out = np.zeros(used + 1)
     for start in range(lo, hi, _BLOCK):
         stop = min(start + _BLOCK, hi)
-        new, old, step, move = (
-            x[start:stop],
-            before[start:stop],
-            steps[slot, start:stop],
-            moves[slot, start:stop],
-        )
+        new, old, step, move = (x[start:stop], before[start:stop], steps[slot, start:stop], moves[slot, start:stop])
         rough = 0
         for i in range(new.size):
             z = (new[i] - old[i]) / (new[i] + old[i])

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Protocol
+from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse import csgraph
 
-from .._compiled import Array
 from .._errors import LimitError
-from .._runtime import Progress, require_memory, silent
+from .._progress import Progress, silent
+from .._runtime import require_memory
 from . import elimination, graph, ordering
 from .graph import SparseChain
-from .stored import StoredCycle
+from .multilevel import Multilevel
+from .stored_cycle import StoredCycle
 
 _CHEAP_WORK = 1e8  # operations; past this, iterating is faster if the chain comes with good aggregates
 _MOST_WORK = 3e10
@@ -21,15 +22,7 @@ _MOST_STATES = 300_000
 _MOST_GROUPS = 2_000
 
 
-class StoredSolver(Protocol):
-    """What both solvers offer."""
-
-    iterations: int
-
-    @property
-    def cycle(self) -> StoredCycle: ...
-
-    def solve(self, rhs: Array, tolerance: float) -> tuple[Array, float]: ...
+StoredSolver: TypeAlias = "elimination.Elimination | Multilevel[StoredCycle]"
 
 
 def _with_default_groups(chain: SparseChain) -> SparseChain:
@@ -50,13 +43,11 @@ def solver_for(chain: SparseChain, method: str = "auto", progress: Progress = si
         entries, work = ordering.fill(pattern, order, limit)
         if work <= limit:
             what = f"eliminating {chain.size:,} states"
-            require_memory(entries * elimination.BYTES_PER_ENTRY, what, "use the multilevel method")
+            require_memory(entries * elimination.BYTES_PER_ENTRY, what, 'use `method="multilevel"`')
             progress(what)
             return elimination.Elimination(chain, order, entries), f"elimination ({library} order)"
     if method == "elimination":
-        raise LimitError(f"{chain.size:,} states are too many to eliminate; use the multilevel method")
-
-    from .multilevel import Multilevel
+        raise LimitError(f'{chain.size:,} states are too many to eliminate; use `method="multilevel"`')
 
     progress(f"scaling {chain.size:,} states")
     out = chain.rates.sum(axis=1) + chain.exits.sum(axis=1)

@@ -16,7 +16,7 @@ from .._compiled import Array, kernel
 from .._numbers import UNIT_ROUNDOFF
 from . import certificate
 from .graph import SparseChain
-from .stored import StoredCycle, add_compensated
+from .stored_cycle import StoredCycle, add_compensated
 from .wide import BITS, EMPTY, add, lowered, normal, to_binary
 
 BYTES_PER_ENTRY = 32
@@ -121,10 +121,7 @@ class Elimination:
         x, x_power = np.zeros(size + 1), np.zeros(size + 1, np.int64)
         mantissas, shifts = np.frexp(flow)
         coarse, fine = np.divmod(exponents + shifts, BITS)
-        x[position[: flow.size]], x_power[position[: flow.size]] = (
-            np.ldexp(mantissas, fine.astype(np.int32)),
-            coarse,
-        )
+        x[position[: flow.size]], x_power[position[: flow.size]] = (np.ldexp(mantissas, fine.astype(np.int32)), coarse)
         _substitute(*self._factors, x, x_power)
         return to_binary(x[position], x_power[position])
 

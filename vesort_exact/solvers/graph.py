@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import operator
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -59,3 +62,10 @@ def with_diagonal(rates: Any, exits: Array) -> Any:
     top = sparse.hstack([rates, sparse.csr_array(exits)], format="csr")
     square = sparse.vstack([top, sparse.csr_array((exits.shape[1], top.shape[1]))], format="csr")
     return sparse.csr_array(square - sparse.diags_array(square.sum(axis=1)))
+
+
+def total(matrices: Iterable[Any]) -> Any:
+    """The sum of sparse matrices, with no stored zero."""
+    rates = sparse.csr_array(reduce(operator.add, matrices))
+    rates.eliminate_zeros()
+    return rates

@@ -34,7 +34,7 @@ def mean_and_variance(rates: Iterable[tuple[Any, Any]], *, variance: bool = True
 
 
 @kernel
-def _advance(onward: Array, restart: Array, unit: float, state: Array) -> None:
+def _advance(onward: Array, restart: Array, unit: float, state: tuple[float, ...]) -> tuple[float, ...]:
     """The recurrence in doubles, with W1 and W2 divided by 2^power."""
     mu, var, first, second, power, scale, exposure = state
     for i in range(onward.size):
@@ -46,24 +46,17 @@ def _advance(onward: Array, restart: Array, unit: float, state: Array) -> None:
         while first > 2.0**64:
             first, second, power = first * 2.0**-64, second * 2.0**-64, power + 64
             scale = scale * 2.0**-64 if power < 800 else 0.0  # by then a new term is far below rounding
-    state[0], state[1], state[2], state[3], state[4], state[5], state[6] = (
-        mu,
-        var,
-        first,
-        second,
-        power,
-        scale,
-        exposure,
-    )
+    return mu, var, first, second, power, scale, exposure
 
 
 def moments(blocks: Iterable[tuple[Array, Array]], rate_error: float) -> Moments:
     """Mean and standard deviation in doubles, from blocks of onward and restart rates."""
-    state, count, unit_power = np.array([0.0, 0, 0, 0, 0, 1, 0]), 0, 0
+    state: tuple[float, ...]
+    state, count, unit_power = (0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0), 0, 0
     for onward, restart in blocks:
         if not count:  # time is counted in stays of the first state, so that its squares stay in range
             unit_power = int(np.frexp(onward[0] + restart[0])[1])
-        _advance(onward, restart, 2.0**unit_power, state)
+        state = _advance(onward, restart, 2.0**unit_power, state)
         count += onward.size
     mu, var, first, second, power, _, exposure = state
     # An error in the odds enters 1 + odds damped by odds/(1 + odds). A term meets three roundings for each

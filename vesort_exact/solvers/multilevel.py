@@ -7,11 +7,10 @@ from collections.abc import Iterator
 from typing import Any, Generic, TypeVar
 
 import numpy as np
-from scipy.sparse.linalg import splu
 
 from .._compiled import Array
 from .._errors import AccuracyError
-from .._runtime import Progress, silent
+from .._progress import Progress, silent, status
 from . import anderson, certificate
 from .cycle import Cycle
 
@@ -33,8 +32,11 @@ class Multilevel(Generic[Operator]):
         self._weight: Array | None = None
         self._amplification = math.inf
 
-    def _iterate(self, x: Array, rhs: Array, stage: str) -> Iterator[float]:
-        """Improve x in place, yielding the size of each change, until it stops getting better."""
+    def _iterate(self, x: Array, rhs: Array, stage: str, digits: float) -> Iterator[float]:
+        """Improve x in place, yielding the size of each change, until it stops getting better.
+
+        ``digits`` is how many it should take, for the progress bar.
+        """
         cycle = self.cycle
         supply = cycle.gather(rhs)
         mixer = anderson.Mixer(x)
@@ -50,7 +52,8 @@ class Multilevel(Generic[Operator]):
             if not math.isfinite(change):
                 raise AccuracyError("the iteration left the range of doubles; the rates are too far apart")
             self.iterations += 1
-            self._progress(f"{stage}: iteration {self.iterations}, change {change:.1e}")
+            best_digits = -math.log10(max(min(change, best), 1e-17))
+            self._progress(status(f"{stage}: iteration {self.iterations}, change {change:.1e}", best_digits, digits))
             yield change
             drift += change
             best, idle = (change, 0) if change < 0.9 * best else (best, idle + 1)
@@ -62,6 +65,8 @@ class Multilevel(Generic[Operator]):
 
     def _refactor(self, x: Array, supply: Array) -> Array:
         """Factor the aggregated system at x, and return the factors that balance the aggregates."""
+        from scipy.sparse.linalg import splu
+
         flows = self.cycle.gather(x)
         try:
             # An M-matrix needs no pivoting, and without it the scaling of the rows does not matter.
@@ -80,7 +85,7 @@ class Multilevel(Generic[Operator]):
         """Iterate until the residual should prove the tolerance, or stalls. Returns the residual."""
         weight = x if self._weight is None else self._weight
         optimism = 4.0  # the residual is usually a few times smaller than the last change
-        for change in self._iterate(x, rhs, stage):
+        for change in self._iterate(x, rhs, stage, 2 - math.log10(tolerance)):
             known = math.isfinite(self._amplification)
             goal = tolerance / (self._amplification if known else 3 * self._steps.max())
             goal = min(goal, 1e-4)
@@ -95,7 +100,7 @@ class Multilevel(Generic[Operator]):
         y = x.copy()
         self.cycle.rescale(y, self._steps)
         steps = self._steps.max()
-        for change in self._iterate(y, x, "certificate"):
+        for change in self._iterate(y, x, "certificate", 1 + math.log10(steps)):
             if change * steps < 1.5:
                 proved = certificate.amplification(self.cycle, y, x)
                 if proved < 3 * steps or (math.isfinite(proved) and change * proved < 0.3):

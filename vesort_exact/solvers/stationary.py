@@ -12,7 +12,7 @@ from scipy import sparse
 from .._compiled import Array, kernel
 from .._errors import InputError
 from .._numbers import UNIT_ROUNDOFF
-from .._runtime import Progress, silent
+from .._progress import Progress, silent
 from . import choice, graph, renewal
 
 
@@ -51,11 +51,7 @@ def recurrent_states(rates: Any, name: Callable[[int], str]) -> Array:
 
 
 def solve(
-    chain: graph.SparseChain,
-    name: Callable[[int], str],
-    rtol: float,
-    method: str = "auto",
-    progress: Progress = silent,
+    chain: graph.SparseChain, name: Callable[[int], str], rtol: float, method: str = "auto", progress: Progress = silent
 ) -> Law:
     """The law of a chain without exits. Transient states get zero."""
     mantissas, exponents = np.zeros(chain.size), np.zeros(chain.size, np.int64)

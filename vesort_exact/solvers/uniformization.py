@@ -16,7 +16,7 @@ from scipy import sparse
 from .._compiled import Array, kernel
 from .._errors import AccuracyError, LimitError
 from .._numbers import MAX_DECADES, UNIT_ROUNDOFF
-from .._runtime import Progress
+from .._progress import Progress, status
 from . import quasi_stationary, renewal
 from .balls import unpack
 from .choice import StoredSolver
@@ -51,13 +51,7 @@ def _advance(indptr: Array, indices: Array, chances: Array, rows: Array, p: Arra
         for i in range(p.size):
             p[i] = new[i]
         row = record[step]
-        row[_MASS], row[_FLUX], row[_LOST], row[_ROUNDING], row[_DISTANCE] = (
-            mass,
-            flux,
-            lost,
-            rounding,
-            distance,
-        )
+        row[_MASS], row[_FLUX], row[_LOST], row[_ROUNDING], row[_DISTANCE] = (mass, flux, lost, rounding, distance)
 
 
 @kernel
@@ -165,12 +159,15 @@ def _run(solver: StoredSolver, keep: Array, settled: QuasiStationary | None, pro
     steps, close_from, lost = 0, None, 0.0
     while close_from is None or steps < close_from + 18 * math.sqrt(steps) + 64:
         if steps > _MOST_STEPS or steps * step.nnz > _MOST_WORK:
-            raise LimitError(f"the chain is too stiff: it has not settled after {steps:,} steps; use mfpt or simulate")
+            raise LimitError(
+                f"the chain is too stiff: it has not settled after {steps:,} steps; use `sorting_time|mfpt` or simulate"
+            )
         block = np.empty((max(16, min(steps // 8, int(1e8 / step.nnz))), 5))
         _advance(step.indptr, step.indices, step.data, rows, p, block)
         blocks.append(block)
         steps, lost = steps + len(block), lost + block[:, _LOST].sum()
-        progress(f"step {steps:,}, {block[-1, _DISTANCE]:.1e} from settled")
+        distance = max(block[-1, _DISTANCE], near)
+        progress(status(f"step {steps:,}, {distance:.1e} from settled", math.log(distance), math.log(near)))
         if lost > _MOST_LOST:
             return None
         if close_from is None and block[-1, _DISTANCE] <= near + 2 * lost:

@@ -7,6 +7,7 @@ import io
 import json
 import math
 import warnings
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
@@ -16,7 +17,7 @@ from .._numbers import quoted
 from ..formats import records, text
 from ..formats.atomic import PathLike, check_target, replacing
 from . import resaved
-from .rows import TIME_FIELDS, Table, from_record, spelled_out, to_record
+from .rows import TIME_FIELDS, Row, from_record, spelled_out, to_record
 
 FORMAT_VERSION = 1
 SUFFIXES = (".csv", ".json", ".md", ".tex")
@@ -54,7 +55,7 @@ def _cells(record: dict[str, Any], *, rounded: bool = False) -> dict[str, str]:
     return cells
 
 
-def display_rows(table: Table) -> list[list[str]]:
+def display_rows(table: Iterable[Row]) -> list[list[str]]:
     """A header and rows for people: without the columns that say nothing, and with only the digits that are proved.
 
     The bounds are those of the numbers as shown.
@@ -68,11 +69,11 @@ def display_rows(table: Table) -> list[list[str]]:
     return [names, *([row[name] for name in names] for row in rows)]
 
 
-def to_json(table: Table) -> str:
+def to_json(table: Iterable[Row]) -> str:
     return records.to_json({"format_version": FORMAT_VERSION, "rows": [to_record(row) for row in table]})
 
 
-def write_table(table: Table, path: PathLike) -> None:
+def write_table(table: Iterable[Row], path: PathLike) -> None:
     suffix = check_target(path, SUFFIXES).suffix.lower()
     with replacing(path) as stream:
         if suffix == ".csv":
@@ -102,8 +103,7 @@ def _csv_records(content: str) -> list[tuple[str, dict[str, Any]]]:
     return [(f"line {at + line}", {name: cell for name, cell in cells if cell}) for line, cells in rows]
 
 
-def read_table(path: PathLike) -> Table:
-    """Read a CSV or JSON table that this package, in this or an earlier release, wrote."""
+def read_rows(path: PathLike) -> tuple[Row, ...]:
     content, place, rows = text.decode(text.read_bytes(path), str(path)), "", []
     touched: list[str] = []
     try:
@@ -122,18 +122,10 @@ def read_table(path: PathLike) -> Table:
             mended = resaved.mend(record)
             rows.append(from_record(mended))
             touched += [where] * (mended != record)
-    except (
-        ValueError,
-        KeyError,
-        TypeError,
-        AttributeError,
-        ZeroDivisionError,
-        RecursionError,
-        csv.Error,
-    ) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError, csv.Error) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:120]
         raise InputError(f"{quoted(path)}{place} is not a table as this release writes them: {cause}") from None
     if touched:
         message = f"{quoted(path)} was saved again by another program, which changed {touched[0]}; {resaved.REMEDY}"
-        warnings.warn(message, stacklevel=2)
-    return Table(tuple(rows))
+        warnings.warn(message, stacklevel=3)
+    return tuple(rows)

@@ -10,8 +10,7 @@ from pathlib import Path
 
 from .._errors import InputError
 from .._numbers import quoted
-from .files import read_table
-from .rows import Table
+from .container import Table, read_table
 
 MAIN_GUARD = 'a script that starts processes must keep its work under if __name__ == "__main__":'
 

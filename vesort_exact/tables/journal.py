@@ -17,7 +17,7 @@ from .._errors import InputError
 from .._numbers import quoted
 from ..formats.atomic import PathLike, check_target, replacing
 from ..formats.records import plain
-from ..model import SortingModel
+from ..model.sorting import SortingModel
 from .rows import Row, from_record, to_record
 
 HEADER = {"format": "vesort-exact journal", "format_version": 1}
@@ -43,7 +43,7 @@ class Journal:
             except ValueError:
                 header = None
             if not isinstance(header, dict) or header.get("format") != HEADER["format"]:
-                raise InputError(f"{quoted(self.path)} is not a sweep journal; move it, or name another with --journal")
+                raise InputError(f"{quoted(self.path)} is not a sweep journal; move it, or name another with `journal`")
             if header.get("format_version") != HEADER["format_version"]:
                 raise InputError(f"{quoted(self.path)} is a journal from a newer release; upgrade vesort-exact")
             for line in stream:

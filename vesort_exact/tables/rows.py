@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 from .._numbers import quoted, whole
-from ..formats.atomic import PathLike
 from ..formats.records import parameter_fields
-from ..model import SortingModel, parameters
+from ..model.sorting import SortingModel, parameters
 from ..passage.result import SortingTime
 
 TIME_FIELDS = (
@@ -38,29 +37,6 @@ class Row:
     model: SortingModel
     time: SortingTime | None
     error: str | None = None
-
-
-@dataclass(frozen=True)
-class Table:
-    """Rows in the order of the models; each has ``model``, ``time`` and ``error``."""
-
-    rows: tuple[Row, ...]
-
-    def __iter__(self) -> Iterator[Row]:
-        return iter(self.rows)
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    @property
-    def failed(self) -> tuple[Row, ...]:
-        return tuple(row for row in self.rows if row.time is None)
-
-    def write(self, path: PathLike) -> None:
-        """Replace the file atomically, as .csv, .json, .md or .tex."""
-        from .files import write_table
-
-        write_table(self, path)
 
 
 def to_record(row: Row) -> dict[str, Any]:

@@ -5,17 +5,19 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .._errors import InputError
+from .._errors import InputError, spoken
 from .._numbers import proportion, quoted, whole
-from .._runtime import Progress, silent, thread_count
+from .._progress import ProgressOption, reporting, status
+from .._runtime import thread_count
 from ..formats.atomic import PathLike, check_target
-from ..model import SortingModel
+from ..model.sorting import SortingModel
 from . import files, guard, workers
+from .container import Table
 from .journal import Journal
-from .rows import Table
 
 
 def table(
@@ -28,28 +30,38 @@ def table(
     journal: PathLike | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
-    progress: Progress | None = None,
+    progress: ProgressOption = None,
 ) -> Table:
-    """Solve every model. A point that fails gets an ``error`` in its row, and the others go on.
+    """Solve many models. A point that fails gets an ``error`` in its row, and the others go on.
 
     Parameters
     ----------
-    out
-        A .csv, .json, .md or .tex file, replaced atomically at the end. If that would put failed rows in the
-        place of solved ones, the file is left as it was, with a warning.
-    rtol, std, exact
+    models : iterable of SortingModel
+        The points.
+    out : path, optional
+        A .csv, .json, .md or .tex file, replaced atomically at the end. If that would put failed rows in the place
+        of solved ones, the file is left as it was, with a warning.
+    rtol, std, exact : optional
         As in :func:`sorting_time`.
-    journal
-        Where each finished point is recorded at once, so that the same call goes on after a crash. With
-        ``out`` it defaults to that name plus ``.journal``, and is deleted once every point is in ``out``.
-    jobs
+    journal : path, optional
+        Where each finished point is recorded at once, so that the same call goes on after a crash. With ``out`` it
+        defaults to that name plus ``.journal``, and is deleted once every point is in ``out``.
+    jobs : int, optional
         The most points at once on this machine (default: its cores); fewer if memory is short.
-    executor
-        Any ``concurrent.futures`` executor, to run the points there instead.
+    executor : concurrent.futures.Executor, optional
+        Run the points there instead.
+    progress : callable, bool or None
+        A function to call with a line of text as the work goes on. By default long work shows a bar on a terminal
+        or in a notebook; True or False turns the bar on or off.
+
+    Returns
+    -------
+    Table
+        One row for each model, with times in the unit of its ``budding_rate``.
 
     Examples
     --------
-    >>> rows = table(SortingModel(n_a=1, n_b=2, ratio=k) for k in (1, 10))
+    >>> rows = ve.table(ve.SortingModel(n_a=1, n_b=2, ratio=k) for k in (1, 10))
     >>> [round(row.time.mean, 6) for row in rows]
     [0.916667, 1.666667]
     """
@@ -60,7 +72,7 @@ def table(
     jobs = thread_count() if jobs is None else whole(jobs, "jobs", least=1, most=1024)
     if guard.rerunning_main():  # the files are the parent's to write
         out = journal = None
-    solve = partial(_solve, models, options, jobs, executor, progress or silent)
+    solve = partial(_solve, models, options, jobs, executor, progress)
     if out is None:
         return solve(None if journal is None else Journal(journal, options))
     target = check_target(out, files.SUFFIXES)
@@ -85,22 +97,24 @@ def _solve(
     options: dict[str, Any],
     jobs: int,
     executor: Executor | None,
-    progress: Progress,
+    progress: ProgressOption,
     log: Journal | None,
 ) -> Table:
     wanted = dict.fromkeys(models)
     rows = {model: log.finished[model] for model in wanted if log and model in log.finished}
     left = [model for model in wanted if model not in rows]
 
-    def report(message: str = "") -> None:
-        progress(f"{len(rows)} of {len(wanted)} points done" + (message and f"; {message}"))
+    with reporting(progress) as tell:
 
-    report()
-    for row in (
-        workers.on_executor(left, options, executor) if executor else workers.on_threads(left, options, jobs, report)
-    ):
-        if log and row.time:
-            log.add(row)
-        rows[row.model] = row
+        def report(message: str = "") -> None:
+            done = f"{len(rows)} of {len(wanted)} points done"
+            tell(status(done + (message and f"; {message}"), len(rows), len(wanted)))
+
         report()
+        local = partial(workers.on_threads, jobs=jobs, progress=report)
+        for row in workers.on_executor(left, options, executor) if executor else local(left, options):
+            if log and row.time:
+                log.add(row)
+            rows[row.model] = replace(row, error=row.error and spoken(row.error))
+            report()
     return Table(tuple(rows[model] for model in models))

@@ -10,9 +10,10 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future,
 from typing import Any
 
 from .._errors import AccuracyError, InputError
-from .._runtime import Progress, available_memory, silent
-from ..model import SortingModel
-from ..passage import sorting
+from .._progress import Progress, silent
+from .._runtime import available_memory
+from ..model.sorting import SortingModel
+from ..passage import mean_time
 from ..passage.plan import plan
 from .guard import MAIN_GUARD, rerunning_main
 from .rows import Row
@@ -23,11 +24,11 @@ _DEAD_WORKER = f"a worker died: it may have run out of memory; and {MAIN_GUARD}"
 def solve_point(model: SortingModel, options: dict[str, Any], progress: Progress = silent) -> Row:
     try:
         if options["exact"]:
-            return Row(model, sorting.sorting_time(model, exact=True, std=options["std"]))
-        time = sorting.solve(model, rtol=options["rtol"], std=options["std"], progress=progress)
+            return Row(model, mean_time.sorting_time(model, exact=True, std=options["std"], progress=progress))
+        time = mean_time.solve(model, rtol=options["rtol"], std=options["std"], progress=progress)
         return Row(model, time)
     except (InputError, AccuracyError) as error:
-        return Row(model, None, str(error))
+        return Row(model, None, error.marked)
 
 
 def _row(model: SortingModel, future: Future[Row]) -> Row:

@@ -18,18 +18,40 @@ from .._errors import InputError
 from .._numbers import rational
 from ..solvers.balls import Ball, precision, to_fmpq
 from ._arrays import elementwise, non_negative, share
+from ._models import takes_model
 
 
 def require_sharp_coat(phi_star: Any) -> None:
     if np.any(non_negative(phi_star, "phi_star") > 0):
         raise InputError(
-            "the continuum time is infinite for phi_star > 0: Eq. 3 diverges at phi = 0, and the time of a "
+            "the continuum time is infinite for `phi_star` > 0: Eq. 3 diverges at phi = 0, and the time of a "
             "finite system grows like phi_star * ln N; use the reduced or the full model"
         )
 
 
+@takes_model(time=True)
 def drain_time(phi0: ArrayLike, ratio: ArrayLike, *, phi_star: ArrayLike = 0) -> Any:
-    """t₀ = −(1 + ρ) ln(1 − φ0) − ρφ0, the time to sort if the daughter never fuses back (Eq. 3)."""
+    """t₀ = −(1 + ρ) ln(1 − φ0) − ρφ0, the time to sort as N → ∞ if the daughter never fuses back (Eq. 3).
+
+    Parameters
+    ----------
+    phi0 : array_like or SortingModel
+        The mother's share of B at the start, φ0. A model may stand for this and the other parameters.
+    ratio : array_like
+        k = k_f/K.
+    phi_star : array_like
+        Must be 0; otherwise the time is infinite.
+
+    Returns
+    -------
+    float or ndarray
+        The time in 1/K, or in the unit of the model's ``budding_rate``.
+
+    Examples
+    --------
+    >>> print(f"{ve.theory.drain_time(0.5, 0):.5f}")
+    0.69315
+    """
     require_sharp_coat(phi_star)
     x, k = share(phi0, "phi0", mixed=True), non_negative(ratio, "ratio")
     rho = k / (k + 1)
@@ -75,12 +97,29 @@ def as_text(name: str, phi0: Fraction, ratio: Fraction, budding_rate: Fraction, 
         return str((time / to_fmpq(budding_rate)).str(digits, radius=False))
 
 
+@takes_model(time=True)
 def continuum_time(phi0: ArrayLike, ratio: ArrayLike, *, phi_star: ArrayLike = 0, log10: bool = False) -> Any:
-    """The mean sorting time as N → ∞ (Eq. 4), or its logarithm, to double precision.
+    """The reduced chain's mean sorting time as N → ∞ (Eq. 4), to double precision.
+
+    Parameters
+    ----------
+    phi0 : array_like or SortingModel
+        The mother's share of B at the start, φ0. A model may stand for this and the other parameters.
+    ratio : array_like
+        k = k_f/K.
+    phi_star : array_like
+        Must be 0; otherwise the time is infinite.
+    log10 : bool
+        Return the logarithm, which cannot overflow.
+
+    Returns
+    -------
+    float or ndarray
+        The time in 1/K, or in the unit of the model's ``budding_rate``.
 
     Examples
     --------
-    >>> print(f"{continuum_time(0.5, 10):.5f}")
+    >>> print(f"{ve.theory.continuum_time(ve.SortingModel(n_a=50, n_b=50, ratio=10)):.5f}")
     3.00935
     """
     require_sharp_coat(phi_star)
@@ -88,8 +127,31 @@ def continuum_time(phi0: ArrayLike, ratio: ArrayLike, *, phi_star: ArrayLike = 0
     return elementwise(lambda x, k: continuum_ball(rational(x, "phi0"), rational(k, "ratio")), *arguments, log10=log10)
 
 
+@takes_model(time=True)
 def continuum_asymptote(phi0: ArrayLike, ratio: ArrayLike, *, phi_star: ArrayLike = 0, log10: bool = False) -> Any:
-    """The k → ∞ form of :func:`continuum_time`: Eq. 5 times the constant exp(−∫₀^{φ0} φ²/(1 − φ) dφ)."""
+    """The k → ∞ form of :func:`continuum_time`: Eq. 5 times the constant exp(−∫₀^{φ0} φ²/(1 − φ) dφ).
+
+    Parameters
+    ----------
+    phi0 : array_like or SortingModel
+        The mother's share of B at the start, φ0. A model may stand for this and the other parameters.
+    ratio : array_like
+        k = k_f/K.
+    phi_star : array_like
+        Must be 0; otherwise the time is infinite.
+    log10 : bool
+        Return the logarithm, which cannot overflow.
+
+    Returns
+    -------
+    float or ndarray
+        The time in 1/K, or in the unit of the model's ``budding_rate``.
+
+    Examples
+    --------
+    >>> print(f"{ve.theory.continuum_asymptote(0.5, 1000, log10=True):.2f}")
+    110.75
+    """
     require_sharp_coat(phi_star)
     return elementwise(
         lambda x, k: _asymptote_ball(rational(x, "phi0"), rational(k, "ratio", positive=True)),

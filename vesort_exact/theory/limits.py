@@ -9,9 +9,10 @@ from flint import arb
 from numpy.typing import ArrayLike
 
 from .._numbers import one_of, rational, whole
-from ..model import mother_rates
+from ..model.events import mother_rates
 from ..solvers.balls import to_fmpq
 from ._arrays import elementwise
+from ._models import takes_model
 
 MAX_UNITS = {"reduced": 10**6, "full": 1_000}
 
@@ -52,20 +53,56 @@ def _checked(chain: str, n_a: Any, n_b: Any, phi_star: Any) -> tuple[int, int, A
     return *sizes, arb(to_fmpq(rational(phi_star, "phi_star")))
 
 
+@takes_model(time=True)
 def no_fusion_time(n_a: ArrayLike, n_b: ArrayLike, *, phi_star: ArrayLike = 0) -> Any:
-    """The mean sorting time at k = 0, the same on both chains (Eq. 7, first line)."""
-    return elementwise(lambda *p: no_fusion_value(*_checked("reduced", *p), arb), n_a, n_b, phi_star, log10=False)
+    """The mean sorting time at k = 0, the same on both chains (Eq. 7, first line).
 
+    Parameters
+    ----------
+    n_a, n_b : array_like or SortingModel
+        N_A and N_B0. A model may stand for these and the other parameters.
+    phi_star : array_like
+        The selectivity of the coat, φ*.
 
-def high_fusion_constant(
-    n_a: ArrayLike, n_b: ArrayLike, *, phi_star: ArrayLike = 0, chain: str = "full", log10: bool = False
-) -> Any:
-    """C in τ ~ C k^(N_B0 − 1). For the reduced chain it is Eq. 7's second line, with 1/φ0 taken once.
+    Returns
+    -------
+    float or ndarray
+        The time in 1/K, or in the unit of the model's ``budding_rate``.
 
     Examples
     --------
-    >>> print(f"{high_fusion_constant(10, 10, chain='reduced') / high_fusion_constant(10, 10):.2f}")
-    2.67
+    >>> print(f"{ve.theory.no_fusion_time(1, 2):.5f}")
+    0.83333
+    """
+    return elementwise(lambda *p: no_fusion_value(*_checked("reduced", *p), arb), n_a, n_b, phi_star, log10=False)
+
+
+@takes_model(time=True)
+def high_fusion_constant(
+    n_a: ArrayLike, n_b: ArrayLike, *, phi_star: ArrayLike = 0, chain: str = "full", log10: bool = False
+) -> Any:
+    """C in τ ~ C k^(N_B0 − 1) as k → ∞. For the reduced chain it is Eq. 7's second line, with 1/φ0 taken once.
+
+    Parameters
+    ----------
+    n_a, n_b : array_like or SortingModel
+        N_A and N_B0. A model may stand for these and the other parameters.
+    phi_star : array_like
+        The selectivity of the coat, φ*.
+    chain : str
+        ``"full"`` or ``"reduced"``.
+    log10 : bool
+        Return the logarithm, which cannot overflow.
+
+    Returns
+    -------
+    float or ndarray
+        C, in 1/K, or in the unit of the model's ``budding_rate``.
+
+    Examples
+    --------
+    >>> print(f"{ve.theory.high_fusion_constant(1, 2):.5f}")
+    0.08333
     """
     one_of(chain, "chain", MAX_UNITS)
     return elementwise(lambda *p: high_fusion_value(*_checked(chain, *p), arb, chain), n_a, n_b, phi_star, log10=log10)

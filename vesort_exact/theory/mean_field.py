@@ -11,7 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from .._digits import SMALLEST
 from .._errors import AccuracyError, InputError, LimitError
 from .._numbers import Number, rational, whole
+from ..model.events import require_restated
+from ..model.laws import shedding_rate
+from ..model.pool import PoolModel, effective_ratio
 from ._arrays import non_negative
+from ._models import takes_model
 
 MAX_SIZE = 2_000
 _ZEROS = 3_000
@@ -21,8 +25,27 @@ def _positive(value: Number, name: str) -> float:
     return float(rational(value, name, positive=True))
 
 
+@takes_model()
 def cutoff_size(mass: ArrayLike, ratio: ArrayLike) -> Any:
-    """The size 1/ln(1 + j₀,₁²/(2kM)) past which the n^(−3/2) law falls exponentially."""
+    """The size 1/ln(1 + j₀,₁²/(2kM)) past which the n^(−3/2) law of Eq. 10 falls exponentially.
+
+    Parameters
+    ----------
+    mass : array_like or PoolModel
+        The units in the pool, M. A model may stand for this and the other parameters.
+    ratio : array_like
+        k = k_f/K; for φ* > 0, k/f(1).
+
+    Returns
+    -------
+    float or ndarray
+        The size in vesicles.
+
+    Examples
+    --------
+    >>> print(f"{ve.theory.cutoff_size(1000, 1):.0f}")
+    346
+    """
     from scipy import special
 
     with np.errstate(divide="ignore"):
@@ -38,10 +61,30 @@ def _beta_tail(a: float, b: Any, edge: float) -> Any:
     return special.beta(a, b) * share / 2
 
 
+@takes_model()
 def mean_field_sizes(sizes: ArrayLike, *, mass: Number, ratio: Number, log10: bool = False) -> Any:
-    """The steady N_n = (2/k) Σ_m a_m/(1 + a_m)^(n+1), with a_m = j₀,ₘ²/(2kM), to about 1e-10.
+    """The steady state of Eq. 10, N_n = (2/k) Σ_m a_m/(1 + a_m)^(n+1) with a_m = j₀,ₘ²/(2kM), to about 1e-10.
 
-    Counts below 1e-307 read zero unless ``log10`` is set. For φ* > 0 pass k/f(1) as the ratio.
+    Parameters
+    ----------
+    sizes : array_like
+        The sizes n, in vesicles. A PoolModel may follow, in place of ``mass`` and ``ratio``.
+    mass : number
+        The units in the pool, M.
+    ratio : number
+        k = k_f/K; for φ* > 0, k/f(1).
+    log10 : bool
+        Return the logarithms. Otherwise counts below 1e-307 read zero.
+
+    Returns
+    -------
+    float or ndarray
+        The number of compartments of each size.
+
+    Examples
+    --------
+    >>> print(f"{ve.theory.mean_field_sizes(1, ve.PoolModel(n=1000, ratio=1)):.2f}")
+    22.36
     """
     from scipy import special
 
@@ -68,8 +111,27 @@ def mean_field_sizes(sizes: ArrayLike, *, mass: Number, ratio: Number, log10: bo
     )[()]
 
 
+@takes_model()
 def mean_field_compartments(mass: ArrayLike, ratio: ArrayLike) -> Any:
-    """The steady Σ N_n = √(2M/k) I₁(x)/I₀(x), with x = √(2kM)."""
+    """The steady Σ N_n of Eq. 10, √(2M/k) I₁(x)/I₀(x) with x = √(2kM).
+
+    Parameters
+    ----------
+    mass : array_like or PoolModel
+        The units in the pool, M. A model may stand for this and the other parameters.
+    ratio : array_like
+        k = k_f/K; for φ* > 0, k/f(1).
+
+    Returns
+    -------
+    float or ndarray
+        The number of compartments.
+
+    Examples
+    --------
+    >>> print(f"{ve.theory.mean_field_compartments(1000, 1):.2f}")
+    44.22
+    """
     from scipy import special
 
     total = non_negative(mass, "mass")
@@ -88,15 +150,49 @@ class MeanFieldCourse:
 
 
 def mean_field_course(
-    times: ArrayLike, *, start: ArrayLike, ratio: Number, max_size: int | None = None
+    times: ArrayLike,
+    model: PoolModel | None = None,
+    *,
+    start: ArrayLike | None = None,
+    ratio: Number | None = None,
+    max_size: int | None = None,
 ) -> MeanFieldCourse:
-    """Integrate Eq. 10 from the counts ``start`` (index 0 is size 1), at a relative tolerance of 1e-10 a step.
+    """Integrate Eq. 10 in time, at a relative tolerance of 1e-10 a step.
 
-    Fusions that would pass ``max_size`` are left out, so mass is conserved. It defaults to 25 cut-off sizes.
+    Parameters
+    ----------
+    times : array_like
+        Rising times, in 1/K, or in the unit of the model's ``budding_rate``.
+    model : PoolModel, optional
+        The pool, in place of ``ratio``. By default it starts as single vesicles.
+    start : array_like
+        The counts at time 0; index 0 is size 1.
+    ratio : number
+        k = k_f/K, with φ* = 0.
+    max_size : int, optional
+        Fusions past this size are left out, so mass is conserved. It defaults to 25 cut-off sizes.
+
+    Returns
+    -------
+    MeanFieldCourse
+        The number of compartments of each size at each time.
+
+    Examples
+    --------
+    >>> course = ve.theory.mean_field_course([0, 30], ve.PoolModel(n=100, ratio=0.1))
+    >>> course.counts[:, 0].round(1).tolist()
+    [100.0, 22.6]
     """
     from scipy.integrate import solve_ivp
     from scipy.linalg import toeplitz
 
+    pace = 1.0
+    if isinstance(model, PoolModel) and ratio is None:
+        require_restated(model, "Eq. 10")
+        start, ratio = [model.n] if start is None else start, effective_ratio(model)
+        pace = float(shedding_rate(model.phi_star) * model.budding_rate)
+    elif model is not None or start is None or ratio is None:
+        raise InputError("give either a PoolModel, or start and ratio")
     at, first = np.atleast_1d(non_negative(times, "times")), np.atleast_1d(non_negative(start, "start"))
     if at.ndim > 1 or first.ndim > 1 or not at.size or np.any(np.diff(at) <= 0) or not first.any():
         raise InputError("times must be a rising list, and start a list of counts with some mass")
@@ -120,7 +216,9 @@ def mean_field_course(
 
     counts = np.pad(first, (0, top - first.size))[None]
     if at[-1] > 0:
-        course = solve_ivp(change, (0, at[-1]), counts[0], "BDF", at, jac=jacobian, rtol=1e-10, atol=1e-16 * mass)
+        course = solve_ivp(
+            change, (0, pace * at[-1]), counts[0], "BDF", pace * at, jac=jacobian, rtol=1e-10, atol=1e-16 * mass
+        )
         if not course.success:
             raise AccuracyError(f"the integrator failed: {course.message}")
         counts = course.y.T

@@ -11,9 +11,12 @@ from .._errors import AccuracyError, InputError, LimitError
 from .._numbers import Number, quoted, rational, whole
 from ..chains import census
 from ..chains.explore import explore
-from ..chains.rules import Rules, State, arrival_law, is_sorted
-from ..model import SortingModel, require_chain, shedding_rate, starts_sorted
+from ..chains.rules import Rules, State, is_sorted
+from ..model.laws import shedding_rate
+from ..model.sorting import SortingModel, require_chain, starts_sorted
+from ..sizes.arrival import arrival_law
 from ..solvers.functions import RationalFunction, mean_by_elimination
+from ._models import takes_model
 
 # With φ* a number, and a symbol. Each takes a few seconds at its limit; the cost then rises tenfold a step.
 MAX_STATES = {"reduced": (60, 20), "full": (67, 19), "both": (30, 9)}
@@ -27,7 +30,9 @@ def phi_star_of(phi_star: Number | None) -> RationalFunction:
         return RationalFunction.variable(1)
     value = rational(phi_star, "phi_star")
     if max(value.numerator, value.denominator) > 10**_MAX_PHI_STAR_DIGITS:
-        raise LimitError(f"in a formula phi_star has at most {_MAX_PHI_STAR_DIGITS} digits; leave it a symbol instead")
+        raise LimitError(
+            f"in a formula `phi_star` has at most {_MAX_PHI_STAR_DIGITS} digits; leave it a symbol instead"
+        )
     return RationalFunction.of(value)
 
 
@@ -45,17 +50,33 @@ def to_sympy(function: RationalFunction) -> Any:
     return sympy.Mul(sympy.Rational(1, int(content)), expanded(function.top), *bottom)
 
 
+@takes_model(time=True)
 def symbolic_time(
     *, n_a: Number, n_b: Number, phi_star: Number | None = 0, chain: str = "full", budding: str = "b"
 ) -> Any:
-    """The mean sorting time in 1/K as a rational function of ``k``, and of ``phi_star`` if that is None.
+    """The mean sorting time as a rational function of ``k``.
 
-    The limits are N_B0 = 9 for the full chain and 60 for the reduced one; 6 and 20 with ``phi_star`` a symbol.
-    If both species bud, they are 30 states, or 9.
+    The limits are N_B0 = 9 for the full chain and 60 for the reduced one; 6 and 20 with ``phi_star`` a symbol. If
+    both species bud, they are 30 states, or 9.
+
+    Parameters
+    ----------
+    n_a, n_b : int
+        N_A and N_B0. A SortingModel may stand for all the parameters; its ``ratio`` is ignored.
+    phi_star : number or None
+        φ*, or None to keep it a symbol.
+    chain, budding : str
+        As in :class:`SortingModel`.
+
+    Returns
+    -------
+    sympy.Expr
+        The time in 1/K, or in the unit of the model's ``budding_rate``, in the plain symbols ``k`` and
+        ``phi_star``.
 
     Examples
     --------
-    >>> symbolic_time(n_a=1, n_b=2)
+    >>> ve.theory.symbolic_time(n_a=1, n_b=2)
     k/12 + 5/6
     """
     model, star = SortingModel(n_a=n_a, n_b=n_b, ratio=0, chain=chain, budding=budding), phi_star_of(phi_star)
@@ -63,17 +84,33 @@ def symbolic_time(
         return to_sympy(RationalFunction.of(0))
     require_chain(model, "a rational function")
     if census.transient_states(model) > (limit := MAX_STATES["both" if budding == "both" else chain][phi_star is None]):
-        raise LimitError(f"{census.in_words(model)} is past the limit of {limit} for this formula; use mfpt --exact")
-    rules = Rules(RationalFunction.variable(0), star, RationalFunction.of, chain == "reduced", budding == "both")
+        raise LimitError(
+            f"{census.in_words(model)} is past the limit of {limit} for this formula; "
+            "use `sorting_time with exact=True|mfpt --exact`"
+        )
+    rules = Rules(model, RationalFunction.variable(0), star, RationalFunction.of)
     return to_sympy(mean_by_elimination(explore(State(model.n_a, model.n_b), rules, is_sorted, 10**4, "").rows))
 
 
+@takes_model()
 def symbolic_sizes(*, n: Number, phi_star: Number | None = 0) -> dict[tuple[int, ...], Any]:
-    """The stationary probability of each partition of a pure pool, for n ≤ 16 (10 with ``phi_star=None``).
+    """The stationary law of a pure pool as rational functions of ``k``.
+
+    Parameters
+    ----------
+    n : int
+        Units in the pool: up to 16, or 10 with ``phi_star=None``. A PoolModel may stand for both parameters.
+    phi_star : number or None
+        φ*, or None to keep it a symbol.
+
+    Returns
+    -------
+    dict
+        From each tuple of sizes to its probability, a sympy expression.
 
     Examples
     --------
-    >>> symbolic_sizes(n=2)
+    >>> ve.theory.symbolic_sizes(n=2)
     {(1, 1): 2/(k + 2), (2,): k/(k + 2)}
     """
     units = whole(n, "n", least=1, most=MAX_POOL[phi_star is None])
@@ -126,17 +163,27 @@ def _vanishes(difference: Any) -> tuple[bool, Any]:
 
 
 def check_formula(formula: Any, exact: Any, *, limit: Any = None) -> FormulaCheck:
-    """Check a sympy expression against an exact result, as an identity or as the leading term in a limit of k.
+    """Check a formula of your own against an exact result, as an identity or as the leading term in a limit of k.
 
-    ``limit`` is None, or the value that k tends to from above: 0, ``sympy.oo`` or ``math.inf``, for example.
+    Parameters
+    ----------
+    formula, exact : sympy.Expr
+        Expressions in the symbols ``k`` and ``phi_star``. Text is never evaluated.
+    limit : number or None
+        The value that k tends to from above, such as 0 or ``sympy.oo``; None for an identity.
+
+    Returns
+    -------
+    FormulaCheck
+        True if the formula holds; otherwise it carries the discrepancy.
 
     Examples
     --------
     >>> import sympy
-    >>> k, exact = sympy.Symbol("k"), symbolic_time(n_a=1, n_b=2)
-    >>> check_formula((k + 10) / 12, exact)
+    >>> k, exact = sympy.Symbol("k"), ve.theory.symbolic_time(n_a=1, n_b=2)
+    >>> ve.theory.check_formula((k + 10) / 12, exact)
     FormulaCheck(holds=True, discrepancy=None)
-    >>> check_formula(k / 6, exact, limit=sympy.oo)
+    >>> ve.theory.check_formula(k / 6, exact, limit=sympy.oo)
     FormulaCheck(holds=False, discrepancy=2)
     """
     import sympy

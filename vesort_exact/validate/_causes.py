@@ -9,16 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import InputError
-from ..chains.pool import PoolModel
-from ..formats.samples import EventLog
-from ..model import SortingModel
+from ..formats.logs import EventLog
+from ..model.events import BACK, FUSION
+from ..model.pool import PoolModel
+from ..model.sorting import SortingModel
 from . import _bounds as bounds
 from ._channels import Channel
-from ._report import (
-    FIT_ALPHA,
-    unit_words,
-)
-from ._steps import BACK, FUSE, ImpossibleLog, Steps, steps_of
+from ._report import FIT_ALPHA, unit_words
+from ._steps import ImpossibleLog, Steps, steps_of
 from ._timing import Timing
 
 
@@ -43,7 +41,7 @@ def common_causes(channels: list[Channel], steps: Steps, timing: Timing, ratio: 
     ):
         yield "stale propensities: the waits follow the rates of the state before"
     elif not fit([1.0] * len(channels)):
-        fusing = [channel.kind in (BACK, FUSE) for channel in channels]
+        fusing = [channel.event in (BACK, FUSION) for channel in channels]
         for words, factor in (("k doubled", 2.0), ("k halved", 0.5)):
             if fit([factor if fuses else 1.0 for fuses in fusing]):
                 yield words
@@ -71,8 +69,8 @@ def why_impossible(log: EventLog, model: SortingModel | PoolModel) -> Iterator[s
     if isinstance(model, SortingModel):
         other = "reduced" if model.chain == "full" else "full"
         for words, rival in (
-            (f"the {other} chain (--model {other})", replace(model, chain=other)),
-            ("--budding both", replace(model, budding="both")),
+            (f'the {other} chain (`chain="{other}"`)', replace(model, chain=other)),
+            ('`budding="both"`', replace(model, budding="both")),
         ):
             try:
                 steps_of(log, rival, str)

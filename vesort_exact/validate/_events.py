@@ -13,25 +13,15 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._numbers import Number, proportion, rational
-from ..chains.pool import PoolModel
-from ..formats import samples
-from ..formats.samples import EventLog
-from ..model import SortingModel, require_chain
+from .._numbers import Number, proportion
+from ..formats import logs, read_events, sources
+from ..formats.logs import EventLog
+from ..model.pool import PoolModel, pool_from
+from ..model.sorting import SortingModel, require_chain
 from . import _bounds as bounds
 from ._causes import common_causes, own_causes, why_impossible
 from ._channels import Channel, channels_of
-from ._report import (
-    MOST_UNSEEN,
-    POWER_Z,
-    Check,
-    Panel,
-    Report,
-    all_passed,
-    conclude,
-    impossible,
-    likely,
-)
+from ._report import MOST_UNSEEN, POWER_Z, Check, Panel, Report, all_passed, conclude, impossible, likely
 from ._steps import ImpossibleLog, Steps, steps_of
 from ._timing import Timing
 
@@ -48,13 +38,7 @@ def _rate_check(channel: Channel, timing: Timing, level: float) -> Check:
     detail = f"{channel.name} runs at {ratio:.{digits}f} +/- {error:.{digits}f} times the model's rate"
     interval = bounds.poisson_interval(count, exposure, slack, level)
     return Check(
-        name=name,
-        p_value=p_value,
-        level=level,
-        detail=detail,
-        estimate=ratio,
-        std_error=error,
-        interval=interval,
+        name=name, p_value=p_value, level=level, detail=detail, estimate=ratio, std_error=error, interval=interval
     )
 
 
@@ -66,12 +50,7 @@ def _worst(name: str, found: list[tuple[float, str]], level: float) -> Check:
 def _by_state(channel: Channel, steps: Steps, timing: Timing) -> Iterator[tuple[float, str]]:
     change = np.where(steps.first_of_run, 0.0, np.diff(channel.rate, prepend=0.0))
     high = channel.rate > channel.rate[channel.rate > 0].mean()
-    for words, among in (
-        ("high", high),
-        ("low", ~high),
-        ("just risen", change > 0),
-        ("just fallen", change < 0),
-    ):
+    for words, among in (("high", high), ("low", ~high), ("just risen", change > 0), ("just fallen", change < 0)):
         count, exposure, slack = timing.tally(channel, channel.rate, among)
         yield (
             bounds.poisson(count, exposure, slack),
@@ -84,12 +63,7 @@ def _checks(channels: list[Channel], steps: Steps, timing: Timing, alpha: float)
     checks = [_rate_check(channel, timing, alpha / 2 / len(channels)) for channel in channels]
     p_value, distance = timing.shape(timing.total)
     checks.append(
-        Check(
-            name="waiting times",
-            p_value=p_value,
-            level=level,
-            detail=f"largest gap from exponential {distance:.2g}",
-        )
+        Check(name="waiting times", p_value=p_value, level=level, detail=f"largest gap from exponential {distance:.2g}")
     )
     mix, partners = [], []
     for channel in channels:
@@ -114,19 +88,17 @@ def _checks(channels: list[Channel], steps: Steps, timing: Timing, alpha: float)
 def _read(data: Any) -> tuple[EventLog, Callable[[int], str], list[str]]:
     if isinstance(data, EventLog):
         return data, lambda row: f"row {row + 1}", []
-    sheets = samples.sheets_of(data)
-    logs, ends = [samples.events_of(sheet) for sheet in sheets], np.cumsum([len(sheet) for sheet in sheets])
+    sheets = sources.sheets_of(data)
+    found, ends = [read_events.events_of(sheet) for sheet in sheets], np.cumsum([len(sheet) for sheet in sheets])
     fields: dict[str, Any] = {
-        "run": np.concatenate([log.run + end - len(log.run) for log, end in zip(logs, ends, strict=True)])
+        "run": np.concatenate([log.run + end - len(log.run) for log, end in zip(found, ends, strict=True)])
     }
     for name in ("time", "n_a", "n_b", "counts_a", "counts_b"):
-        parts = [getattr(log, name) for log in logs]
+        parts = [getattr(log, name) for log in found]
         missing = [part is None for part in parts]
         if any(missing) and not all(missing):
             raise InputError(f"{sheets[missing.index(True)].source} lacks a column that the other files have")
-        fields[name] = (
-            None if missing[0] else samples.stack(parts) if name.startswith("counts") else np.concatenate(parts)
-        )
+        fields[name] = None if missing[0] else logs.stack(parts) if name.startswith("counts") else np.concatenate(parts)
 
     def where(row: int) -> str:
         at = int(np.searchsorted(ends, row, "right"))
@@ -135,20 +107,9 @@ def _read(data: Any) -> tuple[EventLog, Callable[[int], str], list[str]]:
     return EventLog(**fields), where, [note for sheet in sheets for note in sheet.notes]
 
 
-def _subject(model: SortingModel | None, pool: dict[str, Any]) -> tuple[SortingModel | PoolModel, float]:
-    given = {name: value for name, value in pool.items() if value is not None}
-    if model is not None and not given:
-        require_chain(model, "an event log")
-        return model, float(model.budding_rate)
-    if model is not None or not {"n", "ratio"} <= given.keys():
-        raise InputError("give either a model, or n and ratio for a pure pool")
-    clock = rational(given.get("budding_rate", 1), "budding_rate", positive=True)
-    return PoolModel.of(given["n"], given["ratio"], given.get("phi_star", 0)), float(clock)
-
-
 def events(
     data: Any,
-    model: SortingModel | None = None,
+    model: SortingModel | PoolModel | None = None,
     *,
     alpha: float = 1e-3,
     n: Number | None = None,
@@ -158,34 +119,51 @@ def events(
 ) -> Report:
     """Judge a log with one row for every event, at any system size, and name the rule that is off.
 
-    In memory, ``data`` is a dict or data frame with the columns of a file. For a pure pool give ``n`` and
-    ``ratio`` in place of a model.
+    Parameters
+    ----------
+    data : path, list of paths, EventLog or table
+        The columns ``run, time, n_b, sizes`` or ``time, B, D1, D2, …``, with times in 1/K, or in the unit of the
+        model's ``budding_rate``.
+    model : SortingModel or PoolModel
+        What the simulator is meant to simulate.
+    alpha : float
+        The chance, at most, that a right simulator fails.
+    n, ratio, phi_star, budding_rate : optional
+        The parameters of a :class:`PoolModel`, in place of ``model``.
+
+    Returns
+    -------
+    Report
+        The verdict, the checks, and findings in words.
 
     Examples
     --------
-    >>> import vesort_exact as ve
     >>> log = ve.simulate.events(ve.SortingModel(n_a=50, n_b=50, ratio=4), runs=100)
-    >>> events(log, ve.SortingModel(n_a=50, n_b=50, ratio=2)).findings[-1]
+    >>> ve.validate.events(log, ve.SortingModel(n_a=50, n_b=50, ratio=2)).findings[-1]
     'The data fit k doubled.'
     """
     alpha = proportion(alpha, "alpha")
-    subject, clock = _subject(model, {"n": n, "ratio": ratio, "phi_star": phi_star, "budding_rate": budding_rate})
+    if isinstance(subject := model, SortingModel) and n is ratio is phi_star is budding_rate is None:
+        require_chain(subject, "an event log")
+    elif model is None and n is None:
+        raise InputError("give a SortingModel or a PoolModel")
+    else:
+        subject = pool_from(model, n=n, ratio=ratio, phi_star=phi_star, budding_rate=budding_rate)
+        if subject.kernel != "constant":
+            raise InputError("an event log is judged for the constant kernel only")
     log, where, notes = _read(data)
     try:
         steps = steps_of(log, subject, where)
     except ImpossibleLog as faults:
         return impossible(
-            "possible transitions",
-            [*faults.args, *why_impossible(log, subject), *notes],
-            alpha,
-            log.time.size,
+            "possible transitions", [*faults.args, *why_impossible(log, subject), *notes], alpha, log.time.size
         )
     if not steps.end.size:
         return conclude(
             [], notes, alpha=alpha, samples=0, unseen=math.inf, unseen_in="any rate", enough=False, panels=[]
         )
 
-    channels = channels_of(steps, subject, clock)
+    channels = channels_of(steps, subject)
     timing = Timing.of(steps, channels)
     checks, findings = _checks(channels, steps, timing, alpha), []
     rates = checks[: len(channels)]
@@ -219,12 +197,7 @@ def events(
             "semilog",
         ),
         Panel(
-            "",
-            "observed over model rate",
-            [c.name for c in channels],
-            ratios,
-            np.ones(len(rates)),
-            errors=2 * errors,
+            "", "observed over model rate", [c.name for c in channels], ratios, np.ones(len(rates)), errors=2 * errors
         ),
     ]
     return conclude(

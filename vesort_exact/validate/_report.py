@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from .._compiled import Array
-from ..formats.records import aligned
+from .._errors import spoken
+from ..formats.records import aligned, to_html
 
 FIT_ALPHA = 0.01  # an explanation is offered if the data pass against it at this level
 MOST_UNSEEN = 0.5  # data that could hide a larger relative bias prove too little for a pass
@@ -64,13 +65,31 @@ class Report:
     unseen_bias: float
     _panels: tuple[Panel, ...] = field(default=(), repr=False, compare=False)
 
-    def __str__(self) -> str:
+    def _parts(self) -> tuple[str, list[list[str]]]:
         rows = [["ok" if c.passed else "FAILED", c.name, f"p = {c.p_value:.2g}", c.detail] for c in self.checks]
-        head = f"{self.verdict.upper()}: {self.samples:,} samples, false-alarm rate {self.alpha:g}"
+        return f"{self.verdict.upper()}: {self.samples:,} samples, false-alarm rate {self.alpha:g}", rows
+
+    def __str__(self) -> str:
+        head, rows = self._parts()
         return "\n".join([head, *(f"  {row}" for row in aligned(rows)), *(f"- {finding}" for finding in self.findings)])
 
+    def _repr_html_(self) -> str:
+        head, rows = self._parts()
+        return to_html(head, [["", "check", "p-value", "detail"], *rows], self.findings)
+
     def assert_passed(self) -> None:
-        """Raise ``AssertionError``, with the whole report, unless the verdict is a pass."""
+        """Let a test suite fail unless the verdict is a pass.
+
+        Raises
+        ------
+        AssertionError
+            With the whole report as its message.
+
+        Examples
+        --------
+        >>> model = ve.SortingModel(n_a=5, n_b=5, ratio=3)
+        >>> ve.validate.events(ve.simulate.events(model, runs=1000), model).assert_passed()
+        """
         __tracebackhide__ = True
         if self.verdict != "pass":
             raise AssertionError(str(self))
@@ -83,11 +102,7 @@ def all_passed(checks: Sequence[Check]) -> bool:
 def unit_words(speed: float, error: float, ratio: float) -> str:
     """Words for a clock on which every rate is ``speed`` times the model's."""
     units = {"1/k_f rather than 1/K": 1 / ratio if ratio else math.inf, "minutes for seconds": 60.0}
-    units |= {
-        "seconds for minutes": 1 / 60,
-        "milliseconds for seconds": 1e-3,
-        "seconds for milliseconds": 1e3,
-    }
+    units |= {"seconds for minutes": 1 / 60, "milliseconds for seconds": 1e-3, "seconds for milliseconds": 1e3}
     named = [name for name, factor in units.items() if abs(speed - factor) <= 4 * error and factor != 1]
     return f"another time unit{f' ({named[0]})' if named else ''}: every rate is {speed:.4g} times the model's"
 
@@ -99,14 +114,10 @@ def likely(causes: list[str], otherwise: str) -> list[str]:
 def impossible(name: str, findings: Sequence[str], alpha: float, samples: int) -> Report:
     """The report on data that the model cannot produce at all."""
     check = Check(name=name, p_value=0.0, level=alpha, detail=findings[0])
-    return Report(
-        verdict="fail",
-        checks=(check,),
-        findings=tuple(findings),
-        alpha=alpha,
-        samples=samples,
-        unseen_bias=math.inf,
+    report = conclude(
+        [check], findings, alpha=alpha, samples=samples, unseen=math.inf, unseen_in="", enough=False, panels=[]
     )
+    return replace(report, findings=report.findings[1:])
 
 
 def conclude(
@@ -130,7 +141,7 @@ def conclude(
     return Report(
         verdict=verdict,
         checks=tuple(checks),
-        findings=(summary, *findings),
+        findings=(summary, *map(spoken, findings)),
         alpha=alpha,
         samples=samples,
         unseen_bias=float(unseen),

@@ -14,26 +14,17 @@ from scipy import sparse
 
 from .._compiled import Array
 from .._numbers import Number, proportion
-from .._runtime import silent
-from ..chains import pool as pools
-from ..formats import samples
+from .._progress import silent
+from ..chains import stored_pool
+from ..formats import logs, read_sizes, sources
+from ..model.events import require_restated
+from ..model.pool import PoolModel, effective_ratio, pool_from
 from ..sizes import acyclic, compartments
 from ..sizes.distribution import size_distribution
 from ..sizes.sampler import sample_sizes
 from ..solvers.balls import doubles
 from . import _bounds as bounds
-from ._report import (
-    FIT_ALPHA,
-    MOST_UNSEEN,
-    POWER_Z,
-    Check,
-    Panel,
-    Report,
-    all_passed,
-    conclude,
-    impossible,
-    likely,
-)
+from ._report import FIT_ALPHA, MOST_UNSEEN, POWER_Z, Check, Panel, Report, all_passed, conclude, impossible, likely
 
 _FEWEST_INDEPENDENT = 50
 _REFERENCE_SAMPLES = 2_000
@@ -64,7 +55,7 @@ def _octaves(counts: Any, n: int) -> Array:
 def _reference(n: int, ratio: Fraction) -> tuple[Array, Array]:
     """The variance and the reach of each octave's count, from exact samples."""
     drawn = sample_sizes(n=n, ratio=ratio, samples=_REFERENCE_SAMPLES)
-    octaves = _octaves(samples.counts_from_sizes(np.concatenate(drawn), np.array([len(d) for d in drawn])), n)
+    octaves = _octaves(logs.counts_from_sizes(np.concatenate(drawn), np.array([len(d) for d in drawn])), n)
     return octaves.var(axis=0), np.abs(octaves - octaves.mean(axis=0)).max(axis=0) + 1
 
 
@@ -81,7 +72,7 @@ def _correlation(series: Array) -> tuple[float, float]:
 
 def _independent(counts: Any, blocks: Array, law: Array) -> tuple[float, bool]:
     """How many independent snapshots these are worth, and whether they are plainly correlated."""
-    series = [blocks, *(samples.row_sums(counts, weight) for weight in (np.square, np.log, np.sqrt))]
+    series = [blocks, *(logs.row_sums(counts, weight) for weight in (np.square, np.log, np.sqrt))]
     lag_one, time = map(max, zip(*map(_correlation, series), strict=True))
     # Both marks lie four or more standard errors above what independent snapshots give.
     correlated = bool(max(lag_one / 4, (time - 1) / 40) > 1 / math.sqrt(blocks.size))
@@ -93,12 +84,12 @@ def _independent(counts: Any, blocks: Array, law: Array) -> tuple[float, bool]:
     return worth, correlated
 
 
-def _checks(counts: Any, pool: pools.PoolModel, expected: _Expected, worth: float, alpha: float) -> list[Check]:
+def _checks(counts: Any, pool: PoolModel, expected: _Expected, worth: float, alpha: float) -> list[Check]:
     level, law, number = alpha / 3, expected.compartments, np.arange(1.0, pool.n + 1)
     blocks = counts.sum(axis=1)
     mean = float(blocks.mean())
     distance = float(np.abs(np.cumsum(np.bincount(blocks - 1, minlength=pool.n) / blocks.size - law)).max())
-    octaves, (variance, reach) = _octaves(counts, pool.n), _reference(pool.n, pool.effective_ratio)
+    octaves, (variance, reach) = _octaves(counts, pool.n), _reference(pool.n, effective_ratio(pool))
     exact = np.bincount(np.ceil(np.log2(number)).astype(int), expected.counts)
     variance = 1.1 * np.maximum.reduce([variance, exact * (1 - exact), np.minimum(octaves.var(axis=0), exact)])
     gaps = worth * (octaves.mean(axis=0) - exact)
@@ -126,14 +117,14 @@ def _median_check(blocks: Array, law: Array, alpha: float) -> Check:
     return Check(name="median number of compartments", p_value=p_value, level=alpha, detail=detail)
 
 
-def _rivals(pool: pools.PoolModel) -> Iterator[tuple[str, _Expected]]:
-    k = pool.effective_ratio
+def _rivals(pool: PoolModel) -> Iterator[tuple[str, _Expected]]:
+    k = effective_ratio(pool)
     if not 1e-99 < k < 1e99 or pool.n == 1:
         return
     yield "k doubled, or pairs counted twice", _expected(pool.n, 2 * k)
     yield "k halved", _expected(pool.n, k / 2)
     if pool.n <= _MOST_ENUMERATED:
-        chain, held, ranks = pools.build(pool, "constant")
+        chain, held, ranks = stored_pool.build(pool)
         exact, _ = acyclic.law_on_partitions(pool.n, float(k), silent)
         law, out = doubles(exact.mantissas, exact.exponents)[0][ranks], chain.rates.sum(axis=1)
         for words, rival in (
@@ -143,12 +134,12 @@ def _rivals(pool: pools.PoolModel) -> Iterator[tuple[str, _Expected]]:
             yield words, _Expected(rival @ held[:, 1 : pool.n + 1], np.bincount(held.sum(axis=1) - 1, rival))
 
 
-def _unseen(pool: pools.PoolModel, law: Array, worth: float, level: float) -> float:
+def _unseen(pool: PoolModel, law: Array, worth: float, level: float) -> float:
     """The bias in k that the mean number of compartments could miss."""
     if pool.ratio == 0 or pool.n == 1:
         return 0.0
     number = np.arange(pool.n) - law.argmax()
-    nudged = doubles(*compartments.law(pool.n, 1.01 * float(pool.effective_ratio))[:2])[0]
+    nudged = doubles(*compartments.law(pool.n, 1.01 * float(effective_ratio(pool)))[:2])[0]
     response, variance = abs(number @ (law - nudged)) / 0.01, number**2 @ law - (number @ law) ** 2
     return float((bounds.threshold(level) + POWER_Z) * math.sqrt(variance / worth) / response) if response else math.inf
 
@@ -158,24 +149,46 @@ def _is_ragged_list(data: Any) -> bool:
     return all(isinstance(row, Iterable) and not isinstance(row, str) for row in rows)
 
 
-def sizes(data: Any, *, n: Number, ratio: Number, phi_star: Number = 0, alpha: float = 1e-3) -> Report:
-    """Judge snapshots of a stationary pure pool, in the order in which they were taken.
+def sizes(
+    data: Any,
+    model: PoolModel | None = None,
+    *,
+    n: Number | None = None,
+    ratio: Number | None = None,
+    phi_star: Number | None = None,
+    alpha: float = 1e-3,
+) -> Report:
+    """Judge snapshots of a stationary pure pool. Correlated ones count for as many independent ones as they are worth.
 
-    In memory, ``data`` is a list with one list of sizes for each snapshot, or a table with the columns of a
-    file. Correlated snapshots count for as many independent ones as they are worth.
+    Parameters
+    ----------
+    data : path, list of paths, list of lists or table
+        The sizes in each snapshot, in the order taken.
+    model : PoolModel
+        The pool.
+    n, ratio, phi_star : optional
+        The parameters of a :class:`PoolModel`, in place of ``model``.
+    alpha : float
+        The chance, at most, that a right simulator fails.
+
+    Returns
+    -------
+    Report
+        The verdict, the checks, and findings in words.
 
     Examples
     --------
-    >>> import vesort_exact as ve
-    >>> sizes(ve.simulate.sizes(n=50, ratio=1), n=50, ratio=1).verdict
+    >>> pool = ve.PoolModel(n=50, ratio=1)
+    >>> ve.validate.sizes(ve.simulate.sizes(pool), pool).verdict
     'pass'
     """
-    alpha, pool = proportion(alpha, "alpha"), pools.PoolModel.of(n, ratio, phi_star)
-    expected = _expected(pool.n, pool.effective_ratio)
-    sheets = samples.sheets_of({"sizes": list(data)} if _is_ragged_list(data) else data)
-    parts = [samples.snapshots_of(sheet, pool.n) for sheet in sheets]
-    counts, total = samples.stack(parts), sum(map(len, sheets))
-    for sheet, mass in zip(sheets, map(samples.masses, parts), strict=True):
+    alpha, pool = proportion(alpha, "alpha"), pool_from(model, n=n, ratio=ratio, phi_star=phi_star)
+    require_restated(pool, "the judging of snapshots")
+    expected = _expected(pool.n, effective_ratio(pool))
+    sheets = sources.sheets_of({"sizes": list(data)} if _is_ragged_list(data) else data)
+    parts = [read_sizes.snapshots_of(sheet, pool.n) for sheet in sheets]
+    counts, total = logs.stack(parts), sum(map(len, sheets))
+    for sheet, mass in zip(sheets, map(logs.masses, parts), strict=True):
         if (wrong := np.flatnonzero(mass != pool.n)).size:
             finding = f"{sheet.where(wrong[0])}: the sizes add up to {mass[wrong[0]]:,}, not {pool.n:,}"
             return impossible("mass", [finding, f"{wrong.size:,} of its snapshots have the wrong mass."], alpha, total)
@@ -199,7 +212,7 @@ def sizes(data: Any, *, n: Number, ratio: Number, phi_star: Number = 0, alpha: f
         odd_start = total >= 100 and abs(blocks[0] - np.median(blocks)) > 3 * math.sqrt(np.median(blocks))
         if odd_start and all_passed(_checks(counts[total // 10 :], pool, expected, 0.9 * worth, FIT_ALPHA)):
             causes.append("a missing burn-in: without the first tenth they pass")
-        findings += likely(causes, "No usual cause fits; validate events names the rule.")
+        findings += likely(causes, "No usual cause fits; `validate.events|validate events` names the rule.")
     unseen, number = _unseen(pool, expected.compartments, worth, alpha / 3), np.arange(1, pool.n + 1)
     means, law = (
         np.bincount(counts.indices - 1, counts.data, pool.n) / total,
@@ -222,12 +235,5 @@ def sizes(data: Any, *, n: Number, ratio: Number, phi_star: Number = 0, alpha: f
     findings += [note for sheet in sheets for note in sheet.notes]
     enough = unseen <= MOST_UNSEEN and worth >= _FEWEST_INDEPENDENT
     return conclude(
-        checks,
-        findings,
-        alpha=alpha,
-        samples=total,
-        unseen=unseen,
-        unseen_in="k",
-        enough=enough,
-        panels=panels,
+        checks, findings, alpha=alpha, samples=total, unseen=unseen, unseen_in="k", enough=enough, panels=panels
     )

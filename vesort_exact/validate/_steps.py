@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,19 +12,19 @@ from scipy import sparse
 
 from .._compiled import Array
 from .._errors import InputError
-from ..chains.pool import PoolModel
-from ..formats import samples
-from ..formats.samples import EventLog, masses, row_sums
-from ..model import SortingModel
+from ..formats import logs
+from ..formats.logs import EventLog, masses
+from ..model.events import Event, Mother, events_of
+from ..model.pool import PoolModel
+from ..model.sorting import SortingModel
 
 NOTHING, UNKNOWN = -1, -2
-BUD, BACK, SHED, FUSE = range(4)
 
 
 @dataclass(frozen=True)
 class Species:
-    """One species over the steps: its units in the mother and its daughters before each, the kind of its
-    event (or NOTHING), and the summed log sizes of the daughters that took part."""
+    """One species over the steps: its units in the mother and its daughters before each, the index of its
+    event in the model's table (or NOTHING), and the summed log sizes of the daughters that took part."""
 
     name: str
     own: Array
@@ -49,37 +49,42 @@ class ImpossibleLog(Exception):
     """The model cannot produce this log; the arguments are findings."""
 
 
-def _kinds(change: Array, before: Any, after: Any, reduced: bool) -> tuple[Array, Array]:
-    """No event both makes and uses up one size, so the difference of the counts tells them apart."""
+def _two_sizes(counts: Any) -> tuple[Array, Array, Array]:
+    """For rows of up to two daughters: their number, the larger size and the smaller; 0 stands for none."""
+    larger = np.zeros(counts.shape[0], np.int64)
+    np.maximum.at(larger, np.repeat(np.arange(larger.size), np.diff(counts.indptr)), counts.indices)
+    return counts.sum(axis=1), larger, masses(counts) - larger
+
+
+def _kinds(events: Sequence[Event], change: Array, before: Any, after: Any) -> tuple[Array, Array]:
+    """No event both takes and gives one size, so the difference of the counts tells them apart."""
     difference = after - before
-    gained, lost = difference.maximum(0), (-difference).maximum(0)
-    made, used, used_mass = gained.sum(axis=1), lost.sum(axis=1), masses(lost)
-    kind = np.full(change.size, UNKNOWN)
-    kind[(change == 0) & (made == 0) & (used == 0)] = NOTHING
-    kind[(change == used_mass) & (made == 0) & (used == 1)] = BACK
-    if reduced:
-        kind[(change == -1) & (after.sum(axis=1) == 1)] = BUD
-    else:
-        kind[(change == -1) & (made == 1) & (used == 0)] = BUD
-        kind[(change == 0) & (made == 2) & (used == 1) & (row_sums(gained, lambda size: size == 1) > 0)] = SHED
-        kind[(change == 0) & (made == 1) & (used == 2)] = FUSE
-    kind[masses(gained) - used_mass + change != 0] = UNKNOWN
-    return kind, np.where(kind == BUD, 0.0, row_sums(lost, np.log))
+    (made, *given), (used, *taken) = _two_sizes(difference.maximum(0)), _two_sizes((-difference).maximum(0))
+    kind = np.where((made == 0) & (used == 0), NOTHING, UNKNOWN)
+    for index, event in enumerate(events):
+        gives, weight = event.gives(*taken[: event.takes]), event.weight(*taken[: event.takes])
+        one, other = (*gives, 0, 0)[:2]
+        fits = (used == event.takes) & (made == len(gives)) & (weight > 0) & (given[0] == np.maximum(one, other))
+        kind[fits & (given[1] == np.minimum(one, other)) & ~(event.alone & (np.diff(before.indptr) > 0))] = index
+    kind[sum(given) - sum(taken) + change != 0] = UNKNOWN
+    return kind, np.log(np.maximum(taken[0], 1) * np.maximum(taken[1], 1.0))
 
 
 def _daughters(counts: Any, outside: Array, reduced: bool, column: str) -> Any:
     if counts is not None:
         return sparse.csr_array(counts).sorted_indices()
     if not reduced:
-        raise InputError(f"the full chain needs the daughters: a column {column}; or use --model reduced")
-    return samples.counts_from_sizes(outside[outside > 0], outside > 0)
+        raise InputError(f'the full chain needs the daughters: a column {column}; or use `chain="reduced"`')
+    return logs.counts_from_sizes(outside[outside > 0], outside > 0)
 
 
 def _columns(log: EventLog, model: SortingModel | PoolModel) -> dict[str, tuple[Array, Any, int]]:
     """For each species that moves: its units in the mother, its daughters, and all its units."""
     if isinstance(model, PoolModel):
         if log.counts_b is None or (log.n_b is not None and log.n_b.any()):
-            raise InputError("a pure pool has sizes and no mother; give the model's --n-a and --n-b in place of --n")
+            raise InputError(
+                "a pure pool has sizes and no mother; give `a SortingModel|--n-a and --n-b in place of --n`"
+            )
         return {"B": (np.zeros(log.time.size, np.int64), _daughters(log.counts_b, log.time, False, ""), model.n)}
     found = {}
     given = [
@@ -88,7 +93,9 @@ def _columns(log: EventLog, model: SortingModel | PoolModel) -> dict[str, tuple[
     ]
     for name, own, counts, units, column in given[: 1 + (model.budding == "both")]:
         if own is None:
-            raise InputError(f"the log needs a column n_{name.lower()} or {name}; for a pure pool give --n")
+            raise InputError(
+                f"the log needs a column n_{name.lower()} or {name}; for a pure pool give `a PoolModel|--n`"
+            )
         found[name] = own, _daughters(counts, units - own, model.chain == "reduced", column), units
     return found
 
@@ -109,7 +116,7 @@ def _mass_words(name: str, total: Array, units: int, row: int) -> str:
 def steps_of(log: EventLog, model: SortingModel | PoolModel, where: Callable[[int], str]) -> Steps:
     """Raises ``ImpossibleLog``. Rows that repeat the state are dropped, and so is what follows sorting."""
     columns, pool = _columns(log, model), isinstance(model, PoolModel)
-    reduced = isinstance(model, SortingModel) and model.chain == "reduced"
+    events = events_of(model)
     order = np.argsort(log.run, kind="stable")
     opens = np.diff(log.run[order], prepend=np.nan) != 0
     faults: list[tuple[int, str]] = []
@@ -127,20 +134,20 @@ def steps_of(log: EventLog, model: SortingModel | PoolModel, where: Callable[[in
             )
     if isinstance(model, SortingModel) and model.budding == "b" and log.n_a is not None:
         note(
-            np.flatnonzero(log.n_a != model.n_a),
-            lambda row: f"N_A is not {model.n_a}; with budding b it never changes",
+            np.flatnonzero(log.n_a != model.n_a), lambda row: f"N_A is not {model.n_a}; with budding b it never changes"
         )
     _raise_if_any(faults, where)
 
     before, after = order[:-1][~opens[1:]], order[1:][~opens[1:]]
     previous = np.empty(order.size, np.int64)
     previous[after] = before
-    found = {n: _kinds(own[after] - own[before], c[before], c[after], reduced) for n, (own, c, _) in columns.items()}
+    found = {n: _kinds(events, own[after] - own[before], c[before], c[after]) for n, (own, c, _) in columns.items()}
     kinds = np.array([kind for kind, _ in found.values()])
     ended = np.any([own == 0 for own, _, _ in columns.values()], axis=0) & (not pool)
     moved = (kinds != NOTHING).sum(axis=0)
-    bad = (kinds == UNKNOWN).any(axis=0) | (moved > 1) | (np.isin(kinds, (BACK, FUSE)).any(axis=0) & (model.ratio == 0))
-    bad |= ended[before] & np.isin(kinds, (BUD, BACK)).any(axis=0)
+    closed = [at for at, event in enumerate(events) if not event.law(Mother.of(1, 1, model.ratio, model.phi_star))]
+    bad = np.isin(kinds, [UNKNOWN, *closed]).any(axis=0) | (moved > 1)
+    bad |= ended[before] & np.any([own[after] != own[before] for own, _, _ in columns.values()], axis=0)
     note(
         after[bad],
         lambda row: f"no event leads from {_state_words(columns, previous[row])} to {_state_words(columns, row)}",
@@ -157,11 +164,7 @@ def steps_of(log: EventLog, model: SortingModel | PoolModel, where: Callable[[in
         np.roll(log.time[after], 1),
     )
     owns = [own[before].astype(float) for own, _, _ in columns.values()]
-    others = (
-        owns[::-1]
-        if len(owns) == 2
-        else [np.full(before.size, 0.0 if isinstance(model, PoolModel) else float(model.n_a))]
-    )
+    others = owns[::-1] if len(owns) == 2 else [np.full(before.size, float(getattr(model, "n_a", 1)))]
     species = [
         Species(name, own, other, columns[name][1][before], kind[keep], partners[keep])
         for (name, (kind, partners)), own, other in zip(found.items(), owns, others, strict=True)

@@ -21,25 +21,14 @@ from .._compiled import Array
 from .._errors import AccuracyError, InputError, LimitError
 from .._numbers import Number, proportion, rational
 from ..chains.census import transient_states
-from ..formats import samples
+from ..formats import read_times, sources
 from ..formats.sheet import from_memory
-from ..model import SortingModel
-from ..passage.law import cached_law
-from ..passage.sorting import sorting_time
+from ..model.sorting import SortingModel
+from ..passage.law import law_of
+from ..passage.mean_time import sorting_time
 from ..simulate import SimulatedTimes
 from . import _bounds as bounds
-from ._report import (
-    FIT_ALPHA,
-    MOST_UNSEEN,
-    POWER_Z,
-    Check,
-    Panel,
-    Report,
-    all_passed,
-    conclude,
-    likely,
-    unit_words,
-)
+from ._report import FIT_ALPHA, MOST_UNSEEN, POWER_Z, Check, Panel, Report, all_passed, conclude, likely, unit_words
 from ._rounding import Rounding
 
 _TAILS = (1e-5, 1e-4, 1e-3, 1e-2, 0.05)
@@ -77,12 +66,13 @@ class _Sample:
 
 @lru_cache(maxsize=32)
 def _bins(model: SortingModel) -> _Bins:
-    law, tail = cached_law(model), np.geomspace(1e-7, 1e-2, 25)
+    law, tail = law_of(model), np.geomspace(1e-7, 1e-2, 25)
     logit = np.concatenate([tail, np.linspace(0.02, 0.98, 25), 1 - tail[::-1]])
     log10_edges = law.log10_quantiles(logit) - math.log10(model.budding_rate)
     if log10_edges[-1] > 250:
         raise LimitError(
-            "the sorting times of this model are past 1e250, which no simulation reaches; use validate events"
+            "the sorting times of this model are past 1e250, which no simulation reaches; "
+            "use `validate.events|validate events`"
         )
     edges = np.unique(
         np.append(0.0, np.interp(np.arange(0, logit.size - 1, 1 / 28), np.arange(logit.size), 10**log10_edges))
@@ -100,12 +90,7 @@ def _within_horizon(bins: _Bins, sample: _Sample) -> _Bins:
 def _checks(bins: _Bins, sample: _Sample, alpha: float) -> tuple[list[Check], float]:
     """The checks, and the bias in time scale that they could miss."""
     bins, runs, level = _within_horizon(bins, sample), sample.low.size, alpha / 4
-    low, high, chances, unit = (
-        bins.index(sample.low),
-        bins.index(sample.high),
-        bins.chances,
-        bins.edges[-1] or 1.0,
-    )
+    low, high, chances, unit = (bins.index(sample.low), bins.index(sample.high), bins.chances, bins.edges[-1] or 1.0)
     times, centre = bins.middles / unit, int(np.argmax(np.append(bins.alive[1:], 0.0) <= 0.5))
     capped = f" up to {bins.edges[-1]:.4g}" if bins.alive[-1] > 1e-6 else ""
 
@@ -138,12 +123,12 @@ def _checks(bins: _Bins, sample: _Sample, alpha: float) -> tuple[list[Check], fl
 
 def _rival_models(model: SortingModel) -> Iterator[tuple[str, SortingModel]]:
     other = "reduced" if model.chain == "full" else "full"
-    yield f"the {other} chain (--model {other})", replace(model, chain=other)
+    yield f'the {other} chain (`chain="{other}"`)', replace(model, chain=other)
     if 1e-99 < model.ratio < 1e99:
         yield "k doubled", replace(model, ratio=2 * model.ratio)
         yield "k halved", replace(model, ratio=model.ratio / 2)
     other = "both" if model.budding == "b" else "b"
-    yield f"--budding {other}", replace(model, budding=other)
+    yield f'`budding="{other}"`', replace(model, budding=other)
     if model.n_a != model.n_b and model.budding == "b":
         yield "N_A and N_B swapped", replace(model, n_a=model.n_b, n_b=model.n_a)
     if model.phi_star:
@@ -183,8 +168,8 @@ def _causes(model: SortingModel, sample: _Sample, checks: list[Check]) -> Iterat
 def _read(data: Any, censored: ArrayLike | None, column: str | int | None) -> tuple[Array, Array, list[str]]:
     if isinstance(data, SimulatedTimes):
         data = {"time": data.times, "censored": data.censored.astype(int)}
-    sheets = samples.sheets_of(data, column)
-    values, flags = map(np.concatenate, zip(*(samples.times_of(sheet, column) for sheet in sheets), strict=True))
+    sheets = sources.sheets_of(data, column)
+    values, flags = map(np.concatenate, zip(*(read_times.times_of(sheet, column) for sheet in sheets), strict=True))
     if censored is not None:
         more = from_memory(censored, "censored").flags(0)
         if more.size != values.size:
@@ -206,18 +191,28 @@ def times(
 
     Parameters
     ----------
-    censored
+    data : path, list of paths, array_like or table
+        One time for each run, in 1/K, or in the unit of the model's ``budding_rate``.
+    model : SortingModel
+        What the simulator is meant to simulate.
+    alpha : float
+        The chance, at most, that a right simulator fails.
+    censored : array_like of bool, optional
         For each run, whether it was stopped unsorted at its time. A column ``censored`` says the same.
-    max_time
+    max_time : number, optional
         The simulator's time limit; runs that reach it are censored.
-    column
+    column : str or int, optional
         The name, or the number from 1, of the column of times.
+
+    Returns
+    -------
+    Report
+        The verdict, the checks, and findings in words.
 
     Examples
     --------
-    >>> import vesort_exact as ve
     >>> model = ve.SortingModel(n_a=5, n_b=5, ratio=3)
-    >>> times(ve.simulate.times(model, runs=2000), model).assert_passed()
+    >>> ve.validate.times(ve.simulate.times(model, runs=2000), model).assert_passed()
     """
     alpha = proportion(alpha, "alpha")
     values, stopped, notes = _read(data, censored, column)
@@ -230,9 +225,12 @@ def times(
 
     findings = []
     if not all_passed(checks):
-        findings = likely(list(_causes(model, sample, checks)), "No usual cause fits; validate events names the rule.")
+        findings = likely(
+            list(_causes(model, sample, checks)),
+            "No usual cause fits; `validate.events|validate events` names the rule.",
+        )
         if (at_end := np.sum((values == values.max()) & ~stopped)) > 2 and values.max() > values.min():
-            findings.append(f"{at_end:,} times equal {values.max():g}; if that is a time limit, pass it as --max-time.")
+            findings.append(f"{at_end:,} times equal {values.max():g}; if that is a time limit, pass it as `max_time`.")
     seen = _within_horizon(bins, sample)
     if stopped.any():
         hidden = f"; the law past {seen.edges[-1]:.4g} ({seen.alive[-1]:.2%} of it) is not tested"

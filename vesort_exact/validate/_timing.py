@@ -35,13 +35,7 @@ class Timing:
         blur = total * Rounding.of(steps.end).step(steps.start + 5 / total)
         timed = blur <= _MOST_BLUR
         wait = np.where(timed, steps.end - steps.start, 0.0)
-        return cls(
-            timed,
-            wait,
-            total,
-            float(blur[timed].sum() / max(timed.sum(), 1)),
-            steps.last_of_unfinished & timed,
-        )
+        return cls(timed, wait, total, float(blur[timed].sum() / max(timed.sum(), 1)), steps.last_of_unfinished & timed)
 
     def tally(self, channel: Channel, rate: Array, among: Array | bool = True) -> tuple[int, float, float]:
         """The events, their expected number at this rate, and the slack for open ends."""

@@ -49,15 +49,7 @@ def _inflow(indptr: Array, indices: Array, weights: Array, x: Array, out: Array,
 
 @kernel
 def _relax(
-    rising: bool,
-    bounds: Array,
-    indices: Array,
-    weights: Array,
-    x: Array,
-    rhs: Array,
-    work: Array,
-    lo: int,
-    hi: int,
+    rising: bool, bounds: Array, indices: Array, weights: Array, x: Array, rhs: Array, work: Array, lo: int, hi: int
 ) -> None:
     """Rising keeps the inflow from earlier states in ``work``; falling uses it, and leaves its change there."""
     for step in range(hi - lo):

@@ -95,10 +95,7 @@ def store(typing: Any, array: Any, at: Any, hi: Any, value: Any) -> Any:
     _require_doubles(array)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, mask = (
-            _address(context, builder, array, args[0], args[1]),
-            _lanes_where(builder, "<", args[2]),
-        )
+        address, mask = (_address(context, builder, array, args[0], args[1]), _lanes_where(builder, "<", args[2]))
         _call(builder, f"llvm.masked.store.v{WIDTH}f64.p0", ir.VoidType(), args[3], address, _ALIGNMENT, mask)
         return context.get_dummy_value()
 

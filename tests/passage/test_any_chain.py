@@ -11,7 +11,7 @@ from references import log10, rel_error
 from scipy import sparse
 
 import vesort_exact as ve
-from vesort_exact.chains.patches import vesicle_law
+from vesort_exact.model.patches import vesicle_law
 from vesort_exact.solvers import rational
 
 
@@ -77,22 +77,13 @@ def test_transient_states_get_zero():
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (
-            lambda: ve.passage_time(ve.Chain(0, lambda n: [(1 - n, 1)]), {5}),
-            "cannot be reached from the start",
-        ),
-        (
-            lambda: ve.passage_time(ve.Chain(0, lambda n: [(1, 1), ("trap", 1)] * (n == 0)), {1}),
-            "leads to 'trap'",
-        ),
+        (lambda: ve.passage_time(ve.Chain(0, lambda n: [(1 - n, 1)]), {5}), "cannot be reached from the start"),
+        (lambda: ve.passage_time(ve.Chain(0, lambda n: [(1, 1), ("trap", 1)] * (n == 0)), {1}), "leads to 'trap'"),
         (lambda: ve.passage_time(ve.Chain(0, lambda n: [(1, -2)]), {1}), "from state '0' to '1' is negative"),
         (lambda: ve.passage_time(ve.Chain(0, lambda n: [(1, math.nan)]), {1}), "not a real number"),
         (lambda: ve.passage_time(ve.Chain(0, lambda n: [([1], 1)]), {1}), "hashable"),
         (lambda: ve.passage_time(ve.Chain(0, lambda n: None), {1}), "gave none"),
-        (
-            lambda: ve.passage_time(ve.Chain(0, lambda n: [(n + 1, 1)], max_states=50), {-1}),
-            "limit of 50 states",
-        ),
+        (lambda: ve.passage_time(ve.Chain(0, lambda n: [(n + 1, 1)], max_states=50), {-1}), "limit of 50 states"),
         (lambda: ve.stationary_law(ve.Chain(0, lambda n: [(1, 1), (2, 1)] * (n == 0))), "2 closed classes"),
         (lambda: ve.stationary_law(ve.Chain.from_generator(sparse.csr_array((3, 3)))), "3 closed classes"),
         (lambda: ve.Chain.from_generator([[1, -1], [0, 0]]), "negative"),

@@ -1,8 +1,4 @@
-"""The model's parameters, and its rate laws written once for floats, arrays, fractions and symbols.
-
-Times are in units of 1/K and ``ratio`` is k = k_f/K. No law subtracts, so each is accurate to a few
-units of roundoff in floating point. The laws take φ > 0: a pure mother is sorted.
-"""
+"""The sorting problem: its parameters, checked once."""
 
 from __future__ import annotations
 
@@ -10,46 +6,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from ._digits import exact_text
-from ._errors import InputError
-from ._numbers import Number, one_of, rational, whole
-
-__all__ = ["SortingModel"]
+from .._digits import exact_text
+from .._errors import InputError
+from .._numbers import Number, one_of, rational, whole
+from .pool import PoolModel
 
 CHAINS = ("full", "reduced", "continuum")
-BUDDING = ("b", "both")
-
-
-def selectivity(phi: Any, phi_star: Any) -> Any:
-    """f(φ) = φ/(φ* + φ), the budding rate of one site (Eq. 1)."""
-    return phi / (phi_star + phi)
-
-
-def effective_selectivity(phi: Any, ratio: Any, phi_star: Any) -> Any:
-    """f' = f (1 − φ/(1 + φ + f/k)), arranged to hold at k = 0 too."""
-    f = selectivity(phi, phi_star)
-    return f * ((ratio + f) / (ratio * (1 + phi) + f))
-
-
-def fusion_rate(phi_1: Any, phi_2: Any, ratio: Any) -> Any:
-    """The rate at which two compartments of these compositions fuse (Eq. 2)."""
-    return ratio * (phi_1 * phi_2 + (1 - phi_1) * (1 - phi_2))
-
-
-def mother_rates(own: Any, other: Any, ratio: Any, phi_star: Any, *, reduced: bool) -> tuple[Any, Any]:
-    """The mother's budding rate for one species, and the rate at which one such daughter fuses back.
-
-    ``own`` and ``other`` count the mother's units of that species and of the other one.
-    """
-    total = own + other
-    phi = own / total
-    site = effective_selectivity(phi, ratio, phi_star) if reduced else selectivity(phi, phi_star)
-    return total * site, ratio * phi
-
-
-def shedding_rate(phi_star: Any) -> Any:
-    """f(1), the rate at which each unit of a pure daughter of two or more units leaves it."""
-    return selectivity(1, phi_star)
+WHAT_BUDS = ("b", "both")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +38,7 @@ class SortingModel:
 
     Examples
     --------
-    >>> SortingModel(n_a=10, n_b=10, ratio=0.1).ratio
+    >>> ve.SortingModel(n_a=10, n_b=10, ratio=0.1).ratio
     Fraction(1, 10)
     """
 
@@ -106,10 +69,10 @@ class SortingModel:
             object.__setattr__(self, name, whole(getattr(self, name), name))
         for name in ("ratio", "phi_star", "budding_rate"):
             object.__setattr__(self, name, rational(getattr(self, name), name, positive=name == "budding_rate"))
-        one_of(self.chain, "the model", CHAINS)
-        one_of(self.budding, "budding", BUDDING)
+        one_of(self.chain, "chain", CHAINS)
+        one_of(self.budding, "budding", WHAT_BUDS)
         if self.n_a + self.n_b == 0:
-            raise InputError("the mother is empty: n_a + n_b must be at least 1")
+            raise InputError("the mother is empty: `n_a` + `n_b` must be at least 1")
         if self.chain == "continuum" and self.budding == "both":
             raise InputError("the continuum limit exists only for budding b; use the reduced or the full model")
 
@@ -142,36 +105,31 @@ def split_mother(n0: Number, phi0: Number) -> tuple[int, int]:
     """(N_A, N_B0) from the paper's N0 and φ0."""
     total, share = whole(n0, "n0", least=1), rational(phi0, "phi0")
     if share > 1:
-        raise InputError(f"phi0 is a share and must be at most 1, got {exact_text(share)}")
+        raise InputError(f"`phi0` is a share and must be at most 1, got {exact_text(share)}")
     n_b = total * share
     if n_b.denominator != 1:
-        raise InputError(f"n0 * phi0 = {exact_text(n_b)} is not a whole number of B units; give n_a and n_b")
+        raise InputError(f"`n0` * `phi0` = {exact_text(n_b)} is not a whole number of B units; give `n_a` and `n_b`")
     return total - int(n_b), int(n_b)
 
 
-def parameters(model: SortingModel) -> dict[str, Any]:
-    """The parameters under their command-line names."""
-    return {
-        "model": model.chain,
-        "budding": model.budding,
-        "n_a": model.n_a,
-        "n_b": model.n_b,
-        "ratio": model.ratio,
-        "phi_star": model.phi_star,
-        "budding_rate": model.budding_rate,
-    }
+def parameters(model: Any) -> dict[str, Any]:
+    """The parameters of any model, under their command-line names."""
+    fields = dict(vars(model))
+    return {"model": fields.pop("chain"), "budding": fields.pop("budding")} | fields if "chain" in fields else fields
 
 
-def describe(model: SortingModel) -> str:
+def describe(model: SortingModel | PoolModel) -> str:
     """The model in one line."""
-    if model.chain == "continuum":
+    if isinstance(model, PoolModel):
+        parts = ["pure pool", f"N = {model.n}"]
+    elif model.chain == "continuum":
         parts = ["continuum (N -> infinity limit)", f"phi0 = {exact_text(model.phi0)}"]
     else:
         parts = [f"{model.chain} chain", f"N_A = {model.n_a}", f"N_B0 = {model.n_b}"]
     parts.append(f"k = {exact_text(model.ratio)}")
     if model.phi_star:
         parts.append(f"phi* = {exact_text(model.phi_star)}")
-    if model.budding == "both":
+    if isinstance(model, SortingModel) and model.budding == "both":
         parts.append("both species bud")
     if model.budding_rate != 1:
         parts.append(f"K = {exact_text(model.budding_rate)}")

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from .._errors import InputError, LimitError
 from .._numbers import Number, rational, whole
-from ..model import fusion_rate, selectivity
-from .custom import Chain
+from .chain import Chain
+from .laws import fusion_rate, selectivity
 
 Compartment: TypeAlias = tuple[int, int]
 Compartments: TypeAlias = tuple[Compartment, ...]
@@ -38,8 +38,8 @@ def vesicle_law(a: int, b: int, patches: int, contamination: Fraction) -> dict[i
 class PatchModel:
     """The sorting problem with contamination. Times are in 1/K.
 
-    Solve a tiny one with ``passage_time(model.chain(), model.is_sorted)``; give a larger one to
-    ``simulate.times``. A state is a sorted tuple of compartments, each (A patches, B patches).
+    Give a tiny one to :func:`sorting_time`, and a larger one to ``simulate.times``.
+    A state is a sorted tuple of compartments, each (A patches, B patches).
 
     Parameters
     ----------
@@ -81,20 +81,54 @@ class PatchModel:
         for name in ("ratio", "contamination", "purity", "phi_star"):
             object.__setattr__(self, name, rational(getattr(self, name), name))
         if self.n_a + self.n_b == 0:
-            raise InputError("the mother is empty: n_a + n_b must be at least 1")
+            raise InputError("the mother is empty: `n_a` + `n_b` must be at least 1")
         if not Fraction(1, 2) < self.purity <= 1 or self.purity.denominator > 10**6:
-            raise InputError("purity must be above 1/2 and at most 1, with at most six digits")
+            raise InputError("`purity` must be above 1/2 and at most 1, with at most six digits")
 
     def is_sorted(self, state: Compartments) -> bool:
-        """Whether every compartment is pure enough."""
+        """Whether every compartment is pure enough.
+
+        Parameters
+        ----------
+        state : tuple
+            The compartments, each as (A patches, B patches).
+
+        Returns
+        -------
+        bool
+            True if each has max(φ, 1 − φ) ≥ ``purity``.
+
+        Examples
+        --------
+        >>> model = ve.PatchModel(n_a=1, n_b=2, ratio=1, patches=3)
+        >>> model.is_sorted(((0, 6), (3, 0))), model.is_sorted(((3, 6),))
+        (True, False)
+        """
         return all(max(a, b) >= self.purity * (a + b) for a, b in state)
 
     def chain(self, *, max_states: int = 50_000) -> Chain:
-        """The model as a :class:`Chain`."""
+        """The model as a chain of your own.
+
+        Parameters
+        ----------
+        max_states : int
+            The search for states stops with an error past this many.
+
+        Returns
+        -------
+        Chain
+            The chain, with rates in units of K.
+
+        Examples
+        --------
+        >>> model = ve.PatchModel(n_a=1, n_b=2, ratio=1, patches=3)
+        >>> ve.passage_time(model.chain(), model.is_sorted, exact=True).exact
+        Fraction(11, 12)
+        """
         if self.n_a + self.n_b > MAX_EXACT_UNITS or self.patches > MAX_EXACT_PATCHES:
             raise LimitError(
                 f"the patch model is solved for at most {MAX_EXACT_UNITS} units of {MAX_EXACT_PATCHES} patches; "
-                "use simulate"
+                "use `simulate.times|simulate`"
             )
         return Chain(((self.n_a * self.patches, self.n_b * self.patches),), self._transitions, max_states=max_states)
 

@@ -1,11 +1,5 @@
 """The full chain as a cycle operator that stores no matrix.
 
-The states that share a core (see ``cores``) and differ in their number of singletons form a *run*, which
-is contiguous in memory. Budding and the back fusion of a singleton stay inside a run, so a sweep solves a
-run as one tridiagonal system. Every other event maps a whole run onto another, so one ranked link serves
-a run's worth of transitions. Fusion raises the level by one; shedding and back fusion lower it. Runs of one
-level are therefore independent, and go to different threads.
-
 An aggregate is a (level, number of daughters) pair. Its states share one power of two as their scale.
 """
 
@@ -21,53 +15,12 @@ from scipy import sparse
 from .._compiled import Array
 from .._numbers import UNIT_ROUNDOFF
 from .._runtime import in_parallel
-from ..model import SortingModel, mother_rates, shedding_rate
+from ..model.events import FUSION, SHEDDING, Mother, mother_rates
+from ..model.sorting import SortingModel
 from ..solvers.balls import Ball, wide_sum
-from . import cores, run_kernels
-from .run_kernels import BUD, CHUNK, FALL, FUSE, INFLOW, RISE, SHED, SLOW
-
-_TASK_STATES = (15_000, 300_000)  # fewer do not pay for a thread; more delay Ctrl-C
-
-
-class Layout:
-    """Where each run lies, and how the runs are shared out. It depends on the number of B units alone."""
-
-    def __init__(self, units: int, *, keep_links: bool) -> None:
-        assert units <= cores.MAX_UNITS
-        self.units, self.keep_links = units, keep_links
-        self.below = cores.rank_table(units)
-        level, length = np.indices((units + 1, units + 1))
-        groups = np.where(level + length < units, self.below[:, :, -1], 0)
-        sizes = groups * (units - level - length)
-        self.size = int(sizes.sum())
-        self.starts = (np.cumsum(sizes) - sizes.ravel()).reshape(sizes.shape)
-        self.chunks = np.array(
-            [
-                (h, n, first, min(CHUNK, groups[h, n] - first))
-                for h, n in zip(*np.nonzero(groups), strict=True)
-                for first in range(0, groups[h, n], CHUNK)
-            ]
-        )
-        states = self.chunks[:, 3] * (units - self.chunks[:, 0] - self.chunks[:, 1])
-        edges = np.searchsorted(self.chunks[:, 0], np.arange(self.chunks[-1, 0] + 2))
-        self.levels = [self._share(states, edges[h], edges[h + 1]) for h in range(len(edges) - 1)]
-        self.tasks = [task for tasks in self.levels for task in tasks]
-        self.slabs = self._share(states // 30, 0, len(states))
-        self._links: dict[int, tuple[Array, Array]] = {}
-
-    @staticmethod
-    def _share(states: Array, lo: int, hi: int) -> list[slice]:
-        done = np.cumsum(states[lo:hi])
-        count = max(1, min(8, done[-1] // _TASK_STATES[0]) // 2 * 2, done[-1] // _TASK_STATES[1])
-        cuts = np.unique([0, *np.searchsorted(done, done[-1] * np.arange(1, count) / count), hi - lo]) + lo
-        return [slice(int(cuts[i]), int(cuts[i + 1])) for i in range(len(cuts) - 1)]
-
-    def links(self, task: slice) -> tuple[Array, Array]:
-        """A task's links: ranked on first use, and again at each use unless they are kept."""
-        links = self._links.get(task.start) or cores.rank_links(self.below, self.chunks[task], self.units)
-        if self.keep_links:
-            self._links[task.start] = links
-        return links
+from . import run_sums
+from .layout import Layout
+from .sweep_kernels import BY_BUDDING, BY_FUSION, BY_SHEDDING, CHUNK, FALL, INFLOW, RISE, SHEDDING_OUT, relax
 
 
 class MatrixFreeCycle:
@@ -85,13 +38,14 @@ class MatrixFreeCycle:
         self._used = level + length + lane < units
         self._cell = np.where(self._used, level * units + length + lane, 0)
         self._singletons, self._core_mass = lane, level + length
-        self._out_rate = 1 + self._core_mass * self._weights[SLOW].ravel()[self._cell]
+        self._out_rate = 1 + self._core_mass * self._weights[SHEDDING_OUT].ravel()[self._cell]
         self._cells = np.unique(self._cell)
         self._aggregate = np.searchsorted(self._cells, self._cell)
 
     def _set_weights(self, model: SortingModel) -> None:
         """Each rate into an aggregate, in that aggregate's scale and over its rate out without shedding."""
-        units, k, shed = model.n_b, float(model.ratio), float(shedding_rate(model.phi_star))
+        units, nobody = model.n_b, Mother(None, None, model.ratio, model.phi_star)
+        k, shed = float(FUSION.law(nobody)), float(SHEDDING.law(nobody))
         budding, fusing_back = np.zeros((2, 3 * units + 1))
         for gone in range(units):
             rates = mother_rates(Fraction(units - gone), model.n_a, model.ratio, model.phi_star, reduced=False)
@@ -118,8 +72,8 @@ class MatrixFreeCycle:
             return np.ldexp(np.where(exists, rate / base, 0.0), scale[h, n] - scale[level, count])
 
         self._weights = np.empty((4, units, units))
-        self._weights[FUSE], self._weights[SHED] = weight(k, -1, 1), weight(shed, 1, -1)
-        self._weights[BUD], self._weights[SLOW] = weight(budding[mass - 1], 0, -1), shed / base
+        self._weights[BY_FUSION], self._weights[BY_SHEDDING] = weight(k, -1, 1), weight(shed, 1, -1)
+        self._weights[BY_BUDDING], self._weights[SHEDDING_OUT] = weight(budding[mass - 1], 0, -1), shed / base
         self._back = np.stack([weight(fusing_back[mass + a + 1], a, 1) for a in range(units)], axis=1)
         self._scale, self._base = scale[:units, :units].ravel(), base.ravel()
         self._exit_rate = budding[units - 1]
@@ -130,7 +84,7 @@ class MatrixFreeCycle:
         return rows
 
     def _sums(self, x: Array) -> Array:
-        return self._each(run_kernels.sum_runs, x, rows=np.zeros(self._cell.shape))
+        return self._each(run_sums.sum_runs, x, rows=np.zeros(self._cell.shape))
 
     def _grid(self, rows: Array) -> Array:
         """Sum rows that follow the chunks' runs into a (level, daughters) grid."""
@@ -139,10 +93,10 @@ class MatrixFreeCycle:
 
     def _relax(self, mode: int, stages: list[list[slice]], x: Array, rhs: Array) -> Array:
         layout, moved = self.layout, np.zeros(self._cell.shape)
-        arrays = layout.starts, self._weights, self._back, x, rhs, self.work
+        tables = layout.starts, self._weights, self._back
 
         def visit(task: slice) -> None:
-            run_kernels.relax(mode, layout.chunks[task], *layout.links(task), *arrays, moved[task])
+            relax(mode, layout.chunks[task], layout.links(task), tables, x, rhs, self.work, moved[task])
 
         for tasks in stages:
             in_parallel(visit, tasks)
@@ -151,7 +105,7 @@ class MatrixFreeCycle:
     def _fused(self, grid: Array) -> Array:
         """The flow into each aggregate from fusions in the one below."""
         count = np.arange(self.layout.units)
-        return self._weights[FUSE] * np.roll(grid * (count * (count - 1) // 2), (1, -1), (0, 1))
+        return self._weights[BY_FUSION] * np.roll(grid * (count * (count - 1) // 2), (1, -1), (0, 1))
 
     def source(self) -> Array:
         return np.array([np.ldexp(1 / self._base[0], -self._scale[0])])
@@ -164,7 +118,7 @@ class MatrixFreeCycle:
         stay = 1 / (self._out_rate * self._base[self._cell])
         power = int(np.frexp(stay[self._used].max())[1])
         result = x.copy()
-        self._each(run_kernels.scale_runs, result, rows=np.ldexp(stay, -power))
+        self._each(run_sums.scale_runs, result, rows=np.ldexp(stay, -power))
         return result, power
 
     def sweep(self, x: Array, rhs: Array) -> Array:
@@ -181,15 +135,14 @@ class MatrixFreeCycle:
         back = np.zeros((units, units, units))
         back[:, 0] = np.roll(self._grid(sums * self._singletons), -1, 1)
         flows = in_parallel(
-            lambda task: run_kernels.back_flows(layout.chunks[task], layout.links(task)[1], layout.starts, x),
-            layout.tasks,
+            lambda task: run_sums.back_flows(layout.chunks[task], layout.links(task)[1], layout.starts, x), layout.tasks
         )
         for task, flow in zip(layout.tasks, flows, strict=True):
             back[layout.chunks[task.start, 0]] += flow
         back *= self._back
-        shed = self._weights[SHED] * np.roll(self._grid(sums * self._core_mass), (-1, 1), (0, 1))
+        shed = self._weights[BY_SHEDDING] * np.roll(self._grid(sums * self._core_mass), (-1, 1), (0, 1))
         moves = [(-self._grid(sums * self._out_rate), 0), (self._fused(totals), 1 - units), (shed, units - 1)]
-        moves.append((self._weights[BUD] * np.roll(totals, 1, 1), -1))
+        moves.append((self._weights[BY_BUDDING] * np.roll(totals, 1, 1), -1))
         moves += [(back[:, part], part * units + 1) for part in range(units)]
         values = np.array([flow.ravel()[self._cells] for flow, _ in moves])
         move, row = np.nonzero(values)
@@ -197,7 +150,7 @@ class MatrixFreeCycle:
         return sparse.csc_array((-values[move, row], (row, column)), shape=(self._cells.size,) * 2)
 
     def rescale(self, x: Array, factors: Array) -> None:
-        self._each(run_kernels.scale_runs, x, rows=factors[self._aggregate])
+        self._each(run_sums.scale_runs, x, rows=factors[self._aggregate])
 
     def totals(self, x: Array) -> tuple[Ball, list[Ball]]:
         sums, scale = self._sums(x), self._scale[self._cell]
@@ -208,6 +161,6 @@ class MatrixFreeCycle:
     def daughters(self, x: Array) -> list[Ball]:
         """Sums of x over the states that can sort: alone, times the count of each size, and times the largest."""
         layout, units = self.layout, self.layout.units
-        tally = self._each(run_kernels.tally_exits, layout.below, x, rows=np.zeros((len(layout.chunks), units + 2)))
+        tally = self._each(run_sums.tally_exits, layout.below, x, rows=np.zeros((len(layout.chunks), units + 2)))
         scale = self._scale[layout.chunks[:, 0] * units + units - 1 - layout.chunks[:, 0]]
         return [wide_sum(column, scale, (CHUNK * units // 2 + 1) * UNIT_ROUNDOFF) for column in tally.T]

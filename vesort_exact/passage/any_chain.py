@@ -14,9 +14,9 @@ from .._compiled import Array
 from .._digits import LOG_ERROR, round_up
 from .._errors import InputError, not_reached
 from .._numbers import proportion, quoted
-from .._runtime import Progress, silent
-from ..chains import custom, targets
-from ..chains.custom import Chain
+from .._progress import ProgressOption, reporting
+from ..chains import search, targets
+from ..model.chain import Chain, start_of
 from ..solvers import choice, graph, rational, renewal, stationary
 from ..solvers.balls import ball, doubles
 from .exact import exact_fields
@@ -55,63 +55,94 @@ def passage_time(
     rtol: float = 1e-8,
     exact: bool = False,
     std: bool = True,
-    progress: Progress | None = None,
+    progress: ProgressOption = None,
 ) -> PassageTime:
-    """The mean time from the chain's start to the target, with a proved bound on its error.
+    """The mean time from a chain's start to a target, with a proved bound on its error.
 
-    ``target`` is a test on a state, a set or list of states, or a boolean mask over the states 0, 1, …
-    The options are those of :func:`sorting_time`.
+    Parameters
+    ----------
+    chain : Chain
+        Your own chain.
+    target : callable, collection or mask
+        A test on a state, a set or list of states, or a boolean mask over the states 0, 1, …
+    rtol : float
+        The relative error to prove for the mean.
+    exact : bool
+        Solve in rationals, for up to 1,600 states.
+    std : bool
+        Also find the standard deviation, which takes a second solve.
+    progress : callable, bool or None
+        A function to call with a line of text as the work goes on. By default long work shows a bar on a terminal
+        or in a notebook; True or False turns the bar on or off.
+
+    Returns
+    -------
+    PassageTime
+        The mean and the standard deviation, in the inverse unit of the chain's rates.
 
     Examples
     --------
-    >>> walk = Chain(0, lambda n: [(n + 1, 1), (0, 9)])
-    >>> passage_time(walk, {3}, exact=True).exact
+    >>> walk = ve.Chain(0, lambda n: [(n + 1, 1), (0, 9)])
+    >>> ve.passage_time(walk, {3}, exact=True).exact
     Fraction(111, 1)
     """
-    rtol, start = proportion(rtol, "rtol"), custom.start_of(chain)
-    stop = targets.as_test(target, start, custom.matrix_size(chain))
+    rtol, start = proportion(rtol, "rtol"), start_of(chain)
+    stop = targets.as_test(target, start, search.matrix_size(chain))
     if stop(start):
         fields = time_fields(ball(0), ball(0) if std else None)
         return PassageTime(
             **fields, method="at the target from the start", states=0, exact=Fraction(0) if exact else None
         )
-    found = custom.search(chain, stop, rational.MAX_STATES if exact else None)
-    built = custom.to_sparse(chain, found)
+    found = search.states_from_start(chain, stop, rational.MAX_STATES if exact else None)
+    built = search.to_sparse(chain, found)
     _require_certain_passage(built, found.states)
     if exact:
         mean, variance, _ = rational.passage(found.rows, variance=std)
         return PassageTime(**exact_fields(mean, variance), states=built.size)
-    solver, method = choice.solver_for(built, progress=progress or silent)
-    moments = renewal.moments(solver, renewal.occupancy(solver, rtol / 1.1), rtol / 1.1, std=std)
+    with reporting(progress) as report:
+        solver, method = choice.solver_for(built, progress=report)
+        moments = renewal.moments(solver, renewal.occupancy(solver, rtol / 1.1), rtol / 1.1, std=std)
     fields = time_fields(moments.mean, moments.std)
     return PassageTime(**fields, method=method, states=built.size, iterations=solver.iterations)
 
 
-def stationary_law(chain: Chain, *, rtol: float = 1e-8, progress: Progress | None = None) -> StationaryLaw:
+def stationary_law(chain: Chain, *, rtol: float = 1e-8, progress: ProgressOption = None) -> StationaryLaw:
     """The stationary law of a chain with one closed class, each entry accurate relative to its own size.
+
+    Parameters
+    ----------
+    chain : Chain
+        Your own chain.
+    rtol : float
+        The relative error to prove for every probability.
+    progress : callable, bool or None
+        A function to call with a line of text as the work goes on. By default long work shows a bar on a terminal
+        or in a notebook; True or False turns the bar on or off.
+
+    Returns
+    -------
+    StationaryLaw
+        The states and their probabilities.
 
     Examples
     --------
-    >>> law = stationary_law(Chain("off", lambda s: [("on", 1)] if s == "off" else [("off", 3)]))
+    >>> law = ve.stationary_law(ve.Chain("off", lambda s: {"on": 1} if s == "off" else {"off": 3}))
     >>> dict(zip(law.states, law.probabilities.round(12).tolist()))
     {'off': 0.75, 'on': 0.25}
     """
     rtol = proportion(rtol, "rtol")
-    custom.start_of(chain)
-    if (whole := custom.whole_matrix(chain)) is None:
-        found = custom.search(chain, lambda state: False)
-        whole = custom.to_sparse(chain, found), found.states
+    start_of(chain)
+    if (whole := search.whole_matrix(chain)) is None:
+        found = search.states_from_start(chain, lambda state: False)
+        whole = search.to_sparse(chain, found), found.states
     built, states = whole
-    law = stationary.solve(built, lambda at: quoted(states[at]), rtol, progress=progress or silent)
+    with reporting(progress) as report:
+        law = stationary.solve(built, lambda at: quoted(states[at]), rtol, progress=report)
     probabilities, log10 = doubles(law.mantissas, law.exponents)
     deepest = float(-log10[log10 > -math.inf].min())
     error = round_up(law.error + LOG_ERROR * deepest * (deepest > 306))
     if error > rtol:
         raise not_reached(error)
     return StationaryLaw(
-        states=states,
-        probabilities=probabilities,
-        log10_probabilities=log10,
-        rel_error_bound=error,
-        method=law.method,
+        states=states, probabilities=probabilities, log10_probabilities=log10, rel_error_bound=error, method=law.method
     )

@@ -6,8 +6,8 @@ import numpy as np
 from numba.extending import register_jitable
 
 from .._compiled import Array, kernel
-from ..chains.patches import PatchModel
-from ..model import fusion_rate, selectivity
+from ..model.laws import fusion_rate, selectivity
+from ..model.patches import PatchModel
 
 for _law in (selectivity, fusion_rate):
     register_jitable(_law)
@@ -78,12 +78,7 @@ class PatchMachine:
         self._rng = np.random.default_rng(seed)
         self._rules = (*rates, model.patches, model.purity.numerator, model.purity.denominator)
         held = np.zeros((model.n_a + model.n_b + 1, 2), np.int64)
-        self._arrays = (
-            np.array([model.n_a, model.n_b]) * model.patches,
-            held,
-            np.zeros(3, np.int64),
-            np.zeros(1),
-        )
+        self._arrays = (np.array([model.n_a, model.n_b]) * model.patches, held, np.zeros(3, np.int64), np.zeros(1))
 
     def advance(self, limits: tuple[int, float, int], results: Array, log: Array) -> tuple[int, bool]:
         _advance(self._rng, self._rules, limits, *self._arrays, results)

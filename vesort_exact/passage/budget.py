@@ -7,14 +7,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
+from typing import Any
 
 from .._errors import AccuracyError, InputError
 from .._numbers import MAX_DECADES, Number, rational
-from .._runtime import Progress, silent
-from ..model import SortingModel, shedding_rate, starts_sorted
+from .._progress import Progress, ProgressOption, reporting, status
+from ..model.laws import shedding_rate
+from ..model.sorting import SortingModel, require_model, starts_sorted
 from ..theory.balance import macro_share
+from .mean_time import solve
 from .result import SortingTime
-from .sorting import solve
 
 _RTOL = 1e-8
 _TOP = MAX_DECADES - 1
@@ -88,47 +90,83 @@ def _last_crossing(excess: Callable[[float], float], model: SortingModel, budget
 
 
 def trade_off(
+    model: SortingModel | None = None,
     *,
-    n_a: Number,
-    n_b: Number,
     budget: Number,
-    phi_star: Number = 0,
-    chain: str = "full",
-    budding: str = "b",
-    budding_rate: Number = 1,
-    progress: Progress | None = None,
+    n_a: Number | None = None,
+    n_b: Number | None = None,
+    phi_star: Number | None = None,
+    chain: str | None = None,
+    budding: str | None = None,
+    budding_rate: Number | None = None,
+    progress: ProgressOption = None,
 ) -> TradeOff:
-    """The largest k whose mean sorting time is at most ``budget``.
+    """The largest k whose mean sorting time is within a budget.
 
-    That no larger k meets the budget is proved for the reduced chain and the continuum with budding b, whose
-    time rises with k. The full chain's is taken to rise too. If both species bud it need not, and k is scanned.
+    That no larger k meets it is proved for the reduced chain and the continuum with budding b, whose time rises
+    with k. The full chain's is taken to rise too. If both species bud it need not, and k is scanned.
 
-    The other parameters are those of :class:`SortingModel`.
+    Parameters
+    ----------
+    model : SortingModel
+        The system. Its ``ratio`` is the unknown, and is ignored.
+    budget : number
+        The longest mean time allowed, in 1/K, or in the unit of the model's ``budding_rate``.
+    n_a, n_b, phi_star, chain, budding, budding_rate : optional
+        The parameters of a :class:`SortingModel`, in place of ``model``.
+    progress : callable, bool or None
+        A function to call with a line of text as the work goes on. By default long work shows a bar on a terminal
+        or in a notebook; True or False turns the bar on or off.
+
+    Returns
+    -------
+    TradeOff
+        A k on either side of the budget, the time at the lower one, and the share ρ of Eq. 11 there.
 
     Examples
     --------
-    >>> print(f"{trade_off(n_a=1, n_b=2, budget='5/3').ratio:.4f}")
+    >>> print(f"{ve.trade_off(ve.SortingModel(n_a=1, n_b=2, ratio=0), budget='5/3').ratio:.4f}")
     10.0000
     """
+    loose = {
+        "n_a": n_a,
+        "n_b": n_b,
+        "phi_star": phi_star,
+        "chain": chain,
+        "budding": budding,
+        "budding_rate": budding_rate,
+    }
+    given: dict[str, Any] = {name: value for name, value in loose.items() if value is not None}
+    if given if model is not None else not {"n_a", "n_b"} <= given.keys():
+        raise InputError("give either a SortingModel, or `n_a` and `n_b`")
+    base = SortingModel(ratio=0, **given) if model is None else model
+    require_model(base)
+    with reporting(progress) as report:
+        return _largest_ratio(base, math.log10(rational(budget, "budget", positive=True)), report)
+
+
+def _largest_ratio(base: SortingModel, limit: float, progress: Progress) -> TradeOff:
     from scipy.optimize import brentq
 
-    base = SortingModel(
-        n_a=n_a, n_b=n_b, ratio=0, phi_star=phi_star, chain=chain, budding=budding, budding_rate=budding_rate
-    )
-    limit = math.log10(rational(budget, "budget", positive=True))
     if starts_sorted(base):
         raise InputError("the mother is pure, so it is sorted at time 0 for every ratio")
 
     def at(ratio: float, daughters: bool = False) -> SortingTime:
-        (progress or silent)(f"trying k = {ratio:.8g}")
         model = replace(base, ratio=Fraction(repr(ratio)))
-        return solve(model, rtol=_RTOL, std=False, daughters=daughters)
+        progress(trying := f"trying k = {ratio:.8g}")
+        return solve(
+            model,
+            rtol=_RTOL,
+            std=False,
+            daughters=daughters,
+            progress=lambda text: progress(status(f"{trying}; {text}", getattr(text, "share", 0))),
+        )
 
     @cache
     def excess(log10_ratio: float) -> float:
         return at(float(10.0**log10_ratio)).log10_mean - limit
 
-    if budding == "both":
+    if base.budding == "both":
         near, far = _last_crossing(excess, base, 10**limit)
     elif (fastest := at(0.0)).log10_mean + fastest.rel_error_bound >= limit:
         raise InputError(f"no ratio above 0 meets the budget: sorting takes {fastest.mean:.6g} even without fusion")
@@ -137,12 +175,9 @@ def trade_off(
     root = 10 ** brentq(excess, near, far, xtol=1e-9)
     for width in (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2):
         low, high = (float(f"{root * (1 + sign * width):.9g}") for sign in (-1, 1))
-        within, past = at(low, (chain, budding) == ("full", "b")), at(high)
+        within, past = at(low, (base.chain, base.budding) == ("full", "b")), at(high)
         if within.log10_mean + within.rel_error_bound < limit < past.log10_mean - past.rel_error_bound:
             return TradeOff(
-                ratio=low,
-                ratio_above=high,
-                rho=float(macro_share(low, phi_star=float(base.phi_star))),
-                time=within,
+                ratio=low, ratio_above=high, rho=float(macro_share(low, phi_star=float(base.phi_star))), time=within
             )
     raise AccuracyError("the time changes too little with k near this budget to locate the largest k; raise the budget")

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from .._errors import InputError, LimitError, not_reached
 from .._numbers import proportion
-from .._runtime import Progress, silent
-from ..model import SortingModel, require_model, starts_sorted
+from .._progress import Progress, ProgressOption, reporting, silent
+from ..model.patches import PatchModel
+from ..model.sorting import SortingModel, require_model, starts_sorted
+from ..solvers.balls import ball
 from .plan import plan
 from .result import SortingTime, time_fields
 
@@ -16,17 +17,9 @@ _MOST_DAUGHTER_SIZES = 10**6
 
 
 def _sorted_at_once(model: SortingModel, exact: bool) -> SortingTime:
-    zeros: dict[str, Any] = {"mean": 0.0, "std": 0.0, "rel_error_bound": 0.0, "std_rel_error_bound": 0.0}
-    return SortingTime(
-        **zeros,
-        log10_mean=-math.inf,
-        log10_std=-math.inf,
-        method="sorted from the start",
-        states=0,
-        exact=model.ratio * 0 if exact else None,
-        chance_a_left=float(model.n_a > 0),
-        chance_b_left=float(model.n_b > 0),
-    )
+    fields = time_fields(ball(0), ball(0))
+    fields.update(chance_a_left=float(model.n_a > 0), chance_b_left=float(model.n_b > 0))
+    return SortingTime(**fields, method="sorted from the start", states=0, exact=model.ratio * 0 if exact else None)
 
 
 def _continuum(model: SortingModel) -> SortingTime:
@@ -68,31 +61,40 @@ def solve(
 
 
 def sorting_time(
-    model: SortingModel,
+    model: SortingModel | PatchModel,
     *,
     rtol: float = 1e-8,
     exact: bool = False,
     std: bool = True,
     daughters: bool = False,
     method: str = "auto",
-    progress: Progress | None = None,
+    progress: ProgressOption = None,
 ) -> SortingTime:
-    """The mean time until the mother is pure, with a proved bound on its error.
+    """The mean time until the mother is pure, the paper's τ, with a proved bound on its error.
 
     Parameters
     ----------
-    rtol
+    model : SortingModel or PatchModel
+        The system.
+    rtol : float
         The relative error to prove for the mean.
-    exact
+    exact : bool
         Solve in rationals, for up to 1,600 states (1,000 for the reduced chain with budding b).
-    std
+    std : bool
         Also find the standard deviation, which takes a second solve. The continuum limit has none.
-    daughters
+    daughters : bool
         Also find the daughters at the moment of sorting (full chain, budding b).
-    method
+    method : str
         ``"auto"``, or force ``"elimination"``, ``"multilevel"`` or ``"matrix-free"``.
-    progress
-        Called with a line of text as the work goes on.
+    progress : callable, bool or None
+        A function to call with a line of text as the work goes on. By default long work shows a bar on a terminal
+        or in a notebook; True or False turns the bar on or off.
+
+    Returns
+    -------
+    SortingTime
+        The mean and the standard deviation in 1/K, or in the unit of the model's ``budding_rate``, their bounds,
+        and the method.
 
     Raises
     ------
@@ -103,21 +105,31 @@ def sorting_time(
 
     Examples
     --------
-    >>> sorting_time(SortingModel(n_a=1, n_b=2, ratio=1), exact=True).exact
+    >>> ve.sorting_time(ve.SortingModel(n_a=1, n_b=2, ratio=1), exact=True).exact
     Fraction(11, 12)
     """
+    if isinstance(model, PatchModel):
+        from .any_chain import passage_time
+
+        if daughters or method != "auto":
+            raise InputError("`daughters` and `method` do not apply to the patch model")
+        found = passage_time(model.chain(), model.is_sorted, rtol=rtol, exact=exact, std=std, progress=progress)
+        return SortingTime(**vars(found), chance_a_left=math.nan, chance_b_left=math.nan)
     require_model(model)
     rtol = proportion(rtol, "rtol")
     if daughters and (model.chain, model.budding) != ("full", "b"):
         raise InputError("daughter sizes at sorting need the full chain with budding b")
     if daughters and model.n_b > _MOST_DAUGHTER_SIZES and model.ratio == 0:
-        raise LimitError(f"daughter sizes are listed for n_b up to {_MOST_DAUGHTER_SIZES:,}; without fusion all are 1")
+        raise LimitError(
+            f"daughter sizes are listed for `n_b` up to {_MOST_DAUGHTER_SIZES:,}; without fusion all are 1"
+        )
     if not exact:
-        return solve(model, rtol=rtol, std=std, daughters=daughters, method=method, progress=progress or silent)
+        with reporting(progress) as report:
+            return solve(model, rtol=rtol, std=std, daughters=daughters, method=method, progress=report)
     if model.chain == "continuum":
-        raise InputError("the continuum limit is not rational; leave out --exact")
+        raise InputError("the continuum limit is not rational; leave out `exact=True`")
     if method != "auto":
-        raise InputError("exact rationals are a method of their own; leave out --method")
+        raise InputError("exact rationals are a method of their own; leave out `method`")
     if starts_sorted(model):
         return _sorted_at_once(model, True)
     from . import exact as rationals

@@ -1,0 +1,53 @@
+"""Where each run lies in memory, and how the runs are shared among threads."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._compiled import Array
+from .links import MAX_UNITS, rank_links
+from .ranks import rank_table
+from .sweep_kernels import CHUNK
+
+_TASK_STATES = (15_000, 300_000)  # fewer do not pay for a thread; more delay Ctrl-C
+
+
+class Layout:
+    """It depends on the number of B units alone."""
+
+    def __init__(self, units: int, *, keep_links: bool) -> None:
+        assert units <= MAX_UNITS
+        self.units, self.keep_links = units, keep_links
+        self.below = rank_table(units)
+        level, length = np.indices((units + 1, units + 1))
+        groups = np.where(level + length < units, self.below[:, :, -1], 0)
+        sizes = groups * (units - level - length)
+        self.size = int(sizes.sum())
+        self.starts = (np.cumsum(sizes) - sizes.ravel()).reshape(sizes.shape)
+        self.chunks = np.array(
+            [
+                (h, n, first, min(CHUNK, groups[h, n] - first))
+                for h, n in zip(*np.nonzero(groups), strict=True)
+                for first in range(0, groups[h, n], CHUNK)
+            ]
+        )
+        states = self.chunks[:, 3] * (units - self.chunks[:, 0] - self.chunks[:, 1])
+        edges = np.searchsorted(self.chunks[:, 0], np.arange(self.chunks[-1, 0] + 2))
+        self.levels = [self._share(states, edges[h], edges[h + 1]) for h in range(len(edges) - 1)]
+        self.tasks = [task for tasks in self.levels for task in tasks]
+        self.slabs = self._share(states // 30, 0, len(states))
+        self._links: dict[int, tuple[Array, Array]] = {}
+
+    @staticmethod
+    def _share(states: Array, lo: int, hi: int) -> list[slice]:
+        done = np.cumsum(states[lo:hi])
+        count = max(1, min(8, done[-1] // _TASK_STATES[0]) // 2 * 2, done[-1] // _TASK_STATES[1])
+        cuts = np.unique([0, *np.searchsorted(done, done[-1] * np.arange(1, count) / count), hi - lo]) + lo
+        return [slice(int(cuts[i]), int(cuts[i + 1])) for i in range(len(cuts) - 1)]
+
+    def links(self, task: slice) -> tuple[Array, Array]:
+        """A task's links: ranked on first use, and again at each use unless they are kept."""
+        links = self._links.get(task.start) or rank_links(self.below, self.chunks[task], self.units)
+        if self.keep_links:
+            self._links[task.start] = links
+        return links

@@ -1,0 +1,114 @@
+"""A table of sorting times, as users hold it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, overload
+
+from ..formats import records
+from ..formats.atomic import PathLike
+from . import files
+from .rows import Row, to_record
+
+_ROWS_AT_EACH_END = {"text": 4, "html": 15}
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """A sequence of :class:`Row`, in the order of the models. A slice is a table too.
+
+    Attributes
+    ----------
+    rows : tuple of Row
+        Each has a ``model``, and a ``time`` or an ``error``.
+    """
+
+    rows: tuple[Row, ...]
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @overload
+    def __getitem__(self, index: int) -> Row: ...
+    @overload
+    def __getitem__(self, index: slice) -> Table: ...
+    def __getitem__(self, index: int | slice) -> Row | Table:
+        return Table(self.rows[index]) if isinstance(index, slice) else self.rows[index]
+
+    @property
+    def failed(self) -> tuple[Row, ...]:
+        """The rows that have no time."""
+        return tuple(row for row in self.rows if row.time is None)
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """The rows as flat dictionaries, for ``pandas.DataFrame``.
+
+        Returns
+        -------
+        list of dict
+            Under the CSV's column names. Times are in the unit of each row's ``budding_rate``, ``exact`` is a
+            ``Fraction``, and what was not found is None.
+
+        Examples
+        --------
+        >>> (record,) = ve.table([ve.SortingModel(n_a=1, n_b=2, ratio=2)], exact=True).to_records()
+        >>> record["ratio"], record["mean"], record["status"]
+        (2, 1.0, 'ok')
+        """
+        found = (to_record(row) | {"format_version": files.FORMAT_VERSION} for row in self.rows)
+        return [{name: record[name] for name in files.COLUMNS} for record in found]
+
+    def write(self, path: PathLike) -> None:
+        """Write the table, whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            A .csv, .json, .md or .tex file, which is replaced if it exists.
+
+        Examples
+        --------
+        >>> ve.table([ve.SortingModel(n_a=1, n_b=2, ratio=2)]).write("times.md")
+        """
+        files.write_table(self.rows, path)
+
+    def _shown(self, medium: str) -> tuple[str, list[list[str]]]:
+        few = _ROWS_AT_EACH_END[medium]
+        cut = len(self) > 2 * few + 1
+        cells = files.display_rows(self.rows[:few] + self.rows[-few:] if cut else self.rows)
+        cells = [[cell if len(cell) <= 40 else cell[:37] + "..." for cell in row] for row in cells]
+        cells[few + 1 : few + 1] = [["..."] * len(cells[0])] * cut
+        return f"Table of {len(self):,} rows" + f", {len(self.failed):,} failed" * bool(self.failed), cells
+
+    def __repr__(self) -> str:
+        title, cells = self._shown("text")
+        return "\n".join([title, *records.aligned(cells)])
+
+    def _repr_html_(self) -> str:
+        return records.to_html(*self._shown("html"))
+
+
+def read_table(path: PathLike) -> Table:
+    """Read a table that this package, in this or an earlier release, wrote.
+
+    Parameters
+    ----------
+    path : path
+        A CSV or JSON file.
+
+    Returns
+    -------
+    Table
+        Its rows, with times in the unit of each one's ``budding_rate``.
+
+    Examples
+    --------
+    >>> written = ve.table([ve.SortingModel(n_a=1, n_b=2, ratio=2)], out="times.csv")
+    >>> ve.read_table("times.csv") == written
+    True
+    """
+    return Table(files.read_rows(path))
