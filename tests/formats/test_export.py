@@ -37,9 +37,7 @@ def test_sbml_is_valid_and_roadrunner_finds_our_rates_in_every_state(run, chain,
     document = libsbml.readSBMLFromFile("model.sbml")
     document.checkConsistency()
     assert document.getLevel() == 3
-    assert not [
-        i for i in range(document.getNumErrors()) if document.getError(i).getSeverity() >= libsbml.LIBSBML_SEV_ERROR
-    ]
+    assert not [document.getError(i).getMessage() for i in range(document.getNumErrors())]
     runner = roadrunner.RoadRunner("model.sbml")
     for state, diagonal in zip(states, matrix.diagonal(), strict=True):
         for name in runner.model.getFloatingSpeciesIds():

@@ -21,7 +21,7 @@ def _text(term: Any, network: Network) -> str:
     parts = [_text(argument, network) for argument in term.arguments]
     if term.head == "divide":  # some checkers divide integers as integers
         return f"(1.0*{parts[0]}/{parts[1]})"
-    return f"({_OPERATORS[term.head].join(parts)})" if term.head in _OPERATORS else f"{term.head}({parts[0]})"
+    return f"({_OPERATORS[term.head].join(parts)})"
 
 
 def _command(reaction: Reaction, network: Network) -> str:

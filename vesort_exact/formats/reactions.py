@@ -81,8 +81,9 @@ def _reactions(events: Sequence[Event], at: Mother, own: str, prefix: str, units
                 continue
             (produced if gain > 0 else consumed).update([own] * abs(gain))
             rate = _K * event.law(at) * weight * event.ways(taken, lambda size: Term(f"{prefix}{size}"))
-            if event.alone:  # no daughter exists while the mother holds every unit
-                rate = rate * Term("floor", (Term(own) / units,))
+            if event.alone and held:  # where there is one daughter at most
+                daughters = tuple(Term(f"{prefix}{size}") for size in range(1, units))
+                rate = rate * Term("minus", (1, Term("plus", daughters) if held > 1 else daughters[0]))
             names = [f"{prefix}{size}" for size in taken] or [own]
             yield Reaction("_".join([event.short, *names]), consumed, produced, rate)
 
