@@ -20,6 +20,8 @@ from .passage.any_chain import passage_time as passage_time
 from .passage.any_chain import stationary_law as stationary_law
 from .passage.budget import TradeOff as TradeOff
 from .passage.budget import trade_off as trade_off
+from .passage.evolution import TimeCourse as TimeCourse
+from .passage.evolution import time_course as time_course
 from .passage.law import Survival as Survival
 from .passage.law import survival as survival
 from .passage.mean_time import sorting_time as sorting_time

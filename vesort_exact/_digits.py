@@ -82,6 +82,11 @@ def tiny_or_supported(value: float, rel_error: float) -> str:
     return supported(value, rel_error)[0] if value >= 1e-300 else "below 1e-300"
 
 
+def within(value: float, error: float) -> str:
+    """For a number, not negative, with an absolute error."""
+    return supported(value, error / (value - error))[0] if value > 20 * error else f"below {round_up(value + error):g}"
+
+
 def with_standard_error(value: float, error: float) -> str:
     """A sampled number, to the second digit of its standard error."""
     if not error > 0:

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from ._errors import InputError, LimitError
 
@@ -113,3 +113,16 @@ def one_of(value: object, name: str, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{_named(name)} must be one of {', '.join(choices)}; got {quoted(value)}")
     return value
+
+
+def flat_numbers(values: Any, name: str) -> Any:
+    """An array of times or probabilities."""
+    import numpy as np
+
+    try:
+        array = np.array(values, dtype=float, ndmin=1)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"`{name}` must be numbers") from None
+    if array.ndim > 1 or not np.all(np.isfinite(array) & (array >= 0)):
+        raise InputError(f"`{name}` must be a flat list of finite numbers, none negative")
+    return array

@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from .._compiled import Array
+from .._errors import InputError
 from .._numbers import UNIT_ROUNDOFF
-from ..model.events import Mother, events_of
+from ..model.events import BUDDING, Mother, events_of
 from ..model.sorting import SortingModel, require_chain
 from ..solvers import graph
 from . import census, partitions
@@ -44,6 +45,13 @@ class StoredChain(Sequence[State]):
             return (State(model.n_a, 0), State(0, model.n_b))[at - self.chain.size]
         of_a, of_b = (pool.sizes(members[at]) for pool, members in zip(self.pools, self.members, strict=True))
         return State(model.n_a - sum(of_a), model.n_b - sum(of_b), of_a, of_b)
+
+    def last_states(self, way: int) -> Array:
+        """The states with this exit. Whoever asks takes it to be a bud, so any other event that sorts is refused."""
+        endings = zip(events_of(self.model), self.pools[1 - way].ends, strict=True)
+        if any(ends.any() and event.name != BUDDING.name for event, ends in endings):
+            raise InputError("the daughters at sorting are known only where budding alone can sort the mother")
+        return np.flatnonzero(self.chain.exits[:, way])
 
     def __repr__(self) -> str:
         return f"<{len(self):,} states from {self[0]}>"

@@ -21,7 +21,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     check_target(args.out)
-    model, files = flags.model_of(args) if args.n is None else flags.pool_of(args), [args.out]
+    model, files = flags.mother_or_pool(args), [args.out]
     if args.format == "mtx":
         from ..chains.generator import generator
         from ..formats.market import write_generator

@@ -50,6 +50,10 @@ def add_patch_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--purity", metavar="X", help="purity of every compartment that ends sorting (default 1)")
 
 
+def add_start_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--start", help="a pool's: single vesicles (default), or one compartment")
+
+
 def refuse(args: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
     """A flag that would have no effect is an error."""
     for name in names:
@@ -109,7 +113,11 @@ def pool_of(args: argparse.Namespace) -> PoolModel:
     refuse(args, (*MOTHER_FLAGS, *PATCH_FLAGS), "to a pure pool, whose size is --n")
     if args.n is None:
         raise InputError("give --n, the number of units in the pool")
-    return PoolModel(n=args.n, kernel=getattr(args, "kernel", "constant"), **rates_of(args))
+    return PoolModel(n=args.n, kernel=getattr(args, "kernel", None) or "constant", **rates_of(args))
+
+
+def mother_or_pool(args: argparse.Namespace) -> SortingModel | PoolModel:
+    return model_of(args) if args.n is None else pool_of(args)
 
 
 def patch_model_of(args: argparse.Namespace) -> PatchModel | None:
@@ -145,6 +153,11 @@ def _range(text: str, name: str) -> list[Fraction]:
 def values_of(text: str, name: str) -> list[Any]:
     """A comma-separated list of values and ranges."""
     return [value for item in text.split(",") for value in (_range(item, name) if ":" in item else [item.strip()])]
+
+
+def numbers_of(text: str, name: str) -> list[Any]:
+    """The same, for numbers that may be past the limits of a parameter."""
+    return [rational(value, name) if "/" in str(value) else value for value in values_of(text, name)]
 
 
 def grid_of(args: argparse.Namespace) -> list[SortingModel]:

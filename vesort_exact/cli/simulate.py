@@ -11,6 +11,7 @@ from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 from .._digits import with_standard_error
+from .._errors import InputError
 from .._numbers import random_seed
 from ..formats.atomic import check_target, replacing
 from ..model.sorting import SortingModel, parameters
@@ -25,11 +26,18 @@ class _Output(NamedTuple):
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    kinds = ("times", "events", "sizes")
-    parser.add_argument("kind", nargs="?", choices=kinds, help="what to record (default: times, or sizes with --n)")
+    kinds = ("times", "events", "course", "sizes")
+    parser.add_argument(
+        "kind",
+        nargs="?",
+        choices=kinds,
+        help="what to record (default: times; course with --times, or else sizes with --n)",
+    )
     flags.add_model_flags(parser)
     flags.add_patch_flags(parser)
-    parser.add_argument("--n", help="sizes: units in the pure pool")
+    parser.add_argument("--n", help="sizes, course: units in a pure pool")
+    parser.add_argument("--times", metavar="T1,T2,...", help="course: times, or a range such as 0:10:0.5")
+    flags.add_start_flag(parser)
     parser.add_argument("--runs", metavar="N", help="runs or snapshots (default 1000; for events 100)")
     parser.add_argument("--seed", default="0", help="default 0")
     parser.add_argument(
@@ -64,28 +72,44 @@ def _times(args: argparse.Namespace) -> _Output:
     return _Output(parameters(model), columns, summary)
 
 
+def _columns(log: Any, model: Any) -> dict[str, Iterable[Any]]:
+    from ..formats.logs import size_lists
+
+    columns = {"run": log.run.tolist(), "time": log.time.tolist()}
+    columns |= {} if log.n_b is None else {"n_b": log.n_b.tolist()}
+    columns["sizes"] = size_lists(log.counts_b)
+    if getattr(model, "budding", "b") == "both":
+        columns |= {"n_a": log.n_a.tolist(), "sizes_a": size_lists(log.counts_a)}
+    return columns
+
+
+def _course(args: argparse.Namespace) -> _Output:
+    from .. import simulate
+
+    flags.refuse(args, (*flags.PATCH_FLAGS, "max_time"), "to course")
+    if args.times is None:
+        raise InputError("give --times, such as 0:10:0.1")
+    model, times = flags.mother_or_pool(args), flags.numbers_of(args.times, "--times")
+    options = {"runs": args.runs or 1000, "seed": args.seed, "max_events": args.max_events or 10**8}
+    log = simulate.course(model, times, start=args.start, **options)
+    return _Output(parameters(model), _columns(log, model), f"{log.run[-1] + 1:,} runs at {len(times):,} times")
+
+
 def _events(args: argparse.Namespace) -> _Output:
     from .. import simulate
-    from ..formats.logs import size_lists
 
     flags.refuse(args, flags.PATCH_FLAGS, "to events")
     model = flags.model_of(args)
     budget = {"max_events": args.max_events or 10**5, "max_time": args.max_time}
     log = simulate.events(model, runs=args.runs or 100, seed=args.seed, **budget)
     assert log.n_a is not None and log.n_b is not None
-    columns = {
-        "run": log.run.tolist(),
-        "time": log.time.tolist(),
-        "n_b": log.n_b.tolist(),
-        "sizes": size_lists(log.counts_b),
-    }
-    if model.budding == "both":
-        columns |= {"n_a": log.n_a.tolist(), "sizes_a": size_lists(log.counts_a)}
     runs = int(log.run[-1]) + 1
     if censored := runs - int(((log.n_a == 0) | (log.n_b == 0)).sum()):
         notice(f"{censored:,} of {runs:,} runs were stopped unsorted")
     return _Output(
-        parameters(model), columns, f"{log.time.size - runs:,} events in {runs:,} runs, {censored:,} censored"
+        parameters(model),
+        _columns(log, model),
+        f"{log.time.size - runs:,} events in {runs:,} runs, {censored:,} censored",
     )
 
 
@@ -100,12 +124,13 @@ def _sizes(args: argparse.Namespace) -> _Output:
 
 
 def run(args: argparse.Namespace) -> None:
-    kind = args.kind or ("times" if args.n is None else "sizes")
-    if kind != "sizes":
-        flags.refuse(args, ("n", "interval"), f"to {kind}")
+    kind = args.kind or ("course" if args.times is not None else "times" if args.n is None else "sizes")
+    for names, kinds in ((("n",), ("sizes", "course")), (("interval",), ("sizes",)), (("times", "start"), ("course",))):
+        if kind not in kinds:
+            flags.refuse(args, names, f"to {kind}")
     if args.out is not None:
         check_target(args.out)
-    given, columns, summary = {"times": _times, "events": _events, "sizes": _sizes}[kind](args)
+    given, columns, summary = {"times": _times, "events": _events, "course": _course, "sizes": _sizes}[kind](args)
     given["seed"] = random_seed(args.seed, "--seed")
     if args.json and args.out is None:
         show(args, given, {"summary": summary, **{name: list(cells) for name, cells in columns.items()}}, [])

@@ -6,7 +6,7 @@ import argparse
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from .._digits import round_up, supported
+from .._digits import supported, within
 from ..formats.records import aligned
 from ..model.sorting import describe, parameters
 from . import flags
@@ -22,30 +22,26 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quantiles", metavar="P1,P2,...", help="probabilities (default 0.01 to 0.99)")
 
 
-def _within(value: float, error: float) -> str:
-    return supported(value, error / (value - error))[0] if value > 20 * error else f"below {round_up(value + error):g}"
-
-
 def _density(density: float, alive: float, law: Survival) -> str:
     """Its bound is absolute, and so says little once the mean time is long."""
     if 1e-300 < density < law.density_error_bound and 1e-6 < alive < 1 - 1e-6 and "tail" in law.method:
         return f"~{density:.3g}"
-    return _within(density, law.density_error_bound)
+    return within(density, law.density_error_bound)
 
 
 def run(args: argparse.Namespace) -> None:
     model = flags.model_of(args)
-    times = [] if args.times is None else flags.values_of(args.times, "--times")
+    times = [] if args.times is None else flags.numbers_of(args.times, "--times")
     levels: dict[str, Any] = {}
     if args.quantiles is not None:
-        levels["probabilities"] = flags.values_of(args.quantiles, "--quantiles")
+        levels["probabilities"] = flags.numbers_of(args.quantiles, "--quantiles")
     from ..passage.law import survival
 
     law = survival(model, times, **levels)
     lines = [f"Law of the sorting time: {describe(model)}"]
     if times:
         rows = [
-            [repr(float(time)), _within(alive, law.abs_error_bound), _density(density, alive, law)]
+            [repr(float(time)), within(alive, law.abs_error_bound), _density(density, alive, law)]
             for time, alive, density in zip(law.times, law.survival, law.density, strict=True)
         ]
         lines += [*aligned([["time", "not yet sorted", "density"], *rows]), ""]

@@ -14,7 +14,9 @@ from .._compiled import Array
 
 @dataclass(frozen=True)
 class EventLog:
-    """One row for the start of each run and one after each event. Entry [row, s] of a count matrix is the
+    """Runs as rows of states: the start and the state after each event, or the states on a time grid.
+
+    Entry [row, s] of a count matrix is the
     number of daughters of size s. A field that the source does not record is None."""
 
     run: Array

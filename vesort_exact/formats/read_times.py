@@ -32,7 +32,7 @@ def _time_column(sheet: Sheet, column: str | int | None) -> int:
     if len(left) == 2 and len(sheet) > 1 and sheet.counts_rows(left[0]):
         del left[0]
     if len(left) != 1:
-        raise InputError(f"{sheet.source}: the time column is unclear; pick from {listing} with `column`")
+        raise InputError(f"{sheet.source}: the times are unclear; pick from {listing} with `column`")
     return left[0]
 
 

@@ -72,6 +72,13 @@ def pool_from(model: object, **loose: Any) -> PoolModel:
     raise InputError(f"give either a PoolModel, or `n` and `ratio`{got}")
 
 
+def starts_whole(model: object, start: str | None) -> bool:
+    """Whether a pool starts as one compartment, and not as single vesicles."""
+    if start is not None and not isinstance(model, PoolModel):
+        raise InputError("`start` is for a pure pool; a mother starts whole, with no daughter")
+    return one_of("vesicles" if start is None else start, "start", ("vesicles", "compartment")) == "compartment"
+
+
 def effective_ratio(pool: PoolModel) -> Fraction:
     """k/f(1), on which alone the stationary law depends."""
     return Fraction(pool.ratio / shedding_rate(pool.phi_star))

@@ -95,7 +95,7 @@ def by_stored_chain(model: SortingModel, request: Request) -> SortingTime:
     found = renewal.moments(solver, time, request.rtol, std=request.std)
     daughters = None
     if request.daughters:
-        last = np.flatnonzero(built.chain.exits[:, 0])  # all have N_B = 1, and so the same rate out
+        last = built.last_states(0)  # all have N_B = 1, and so the same rate out
         pool = built.pools[1].counts
         assert pool is not None
         held = pool[built.members[1][last]]

@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 from .._compiled import Array
 from .._digits import round_up
 from .._errors import InputError, LimitError
+from .._numbers import flat_numbers
 from .._progress import ProgressOption, reporting
 from ..chains import census, stored
 from ..model.sorting import SortingModel, require_chain
-from ..solvers import choice, uniformization
-from ..solvers.uniformization import PassageLaw
+from ..solvers import choice
+from ..solvers.passage_law import PassageLaw, of_walk
+from ..solvers.uniformization import with_walk
 
 MAX_STATES = {"full": 300_000, "reduced": 40_000}
 QUANTILES = (0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
@@ -50,29 +52,20 @@ def _solved(model: SortingModel) -> list[PassageLaw]:
     return []
 
 
+def require_reach(model: SortingModel, what: str, instead: str) -> None:
+    require_chain(model, what)
+    if census.transient_states(model) > (limit := MAX_STATES[model.chain]):
+        raise LimitError(f"{census.in_words(model)} is past the limit of {limit:,} for {what}; {instead}")
+
+
 def law_of(model: SortingModel, progress: ProgressOption = None) -> PassageLaw:
     """The law in units of 1/K."""
-    require_chain(model, "the law of the sorting time")
-    if census.transient_states(model) > (limit := MAX_STATES[model.chain]):
-        raise LimitError(
-            f"{census.in_words(model)} is past the limit of {limit:,} for the law of the time; "
-            "`sorting_time|mfpt` gives its mean, and `validate.events|validate events` works at any size"
-        )
+    require_reach(model, "the law of the sorting time", "`sorting_time|mfpt` gives its mean, and simulate samples it")
     if not (place := _solved(model)):
         with reporting(progress) as report:
             solver, _ = choice.solver_for(stored.build(model).chain, progress=report)
-            place.append(uniformization.passage_law(solver, report))
+            place.append(with_walk(solver, lambda walk: of_walk(walk, report)))
     return place[0]
-
-
-def _vector(values: ArrayLike, name: str) -> Array:
-    try:
-        array = np.array(values, dtype=float, ndmin=1)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"`{name}` must be numbers") from None
-    if array.ndim > 1 or not np.all(np.isfinite(array) & (array >= 0)):
-        raise InputError(f"`{name}` must be a flat list of finite numbers, none negative")
-    return array
 
 
 def survival(
@@ -103,7 +96,7 @@ def survival(
     >>> print(f"{law.survival[0]:.7f}")
     0.3888853
     """
-    at, levels = _vector(times, "times"), _vector(probabilities, "probabilities")
+    at, levels = flat_numbers(times, "times"), flat_numbers(probabilities, "probabilities")
     if np.any((levels < 1e-6) | (levels > 1 - 1e-6)):
         raise InputError("the probability of a quantile must lie between 1e-6 and 1 - 1e-6")
     law = law_of(model, progress)

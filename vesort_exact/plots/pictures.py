@@ -13,9 +13,11 @@ from .._errors import InputError
 from .._numbers import one_of, quoted
 from .._progress import ProgressOption, reporting, status
 from ..formats.atomic import PathLike, replacing
+from ..model.sorting import describe
+from ..passage.evolution import TimeCourse
 from ..sizes.distribution import size_distribution
 from ..sizes.statistics import SizeDistribution
-from . import in_time, steady
+from . import courses, in_time, steady
 from .style import BLUE, SETTINGS, VERMILION, Series
 
 if TYPE_CHECKING:
@@ -120,6 +122,14 @@ def figures(out: PathLike, *, only: Iterable[str] | None = None, progress: Progr
 def save_sizes(law: SizeDistribution, path: PathLike) -> None:
     with _picture((5.8, 4.2), path) as figure:
         steady.sizes(figure.subplots(), law)
+
+
+def save_course(course: TimeCourse, path: PathLike) -> None:
+    with _picture((9.6, 3.9), path) as figure:
+        figure.suptitle(describe(course.model))
+        left, right = figure.subplots(1, 2)
+        courses.law_in_time(left, course)
+        courses.counts_in_time(right, course)
 
 
 def save_report(report: Report, path: PathLike) -> None:

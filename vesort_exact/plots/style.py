@@ -37,3 +37,11 @@ def draw(ax: Axes, drawn: Series, name: str, x: ArrayLike, y: ArrayLike, **look:
 def key(ax: Axes, label: str, **look: Any) -> None:
     """A legend entry for a colour or a line style alone."""
     ax.plot([], [], label=label, **look)
+
+
+def time_axis(ax: Axes, times: NDArray[Any], budding_rate: Any) -> None:
+    """Logarithmic if the times crowd at the start."""
+    later = np.sort(times[times > 0])
+    if later.size > 2 and np.median(later) < 0.05 * later[-1]:
+        ax.set_xscale("log", nonpositive="mask")
+    ax.set_xlabel("time, $Kt$" if budding_rate == 1 else "time")

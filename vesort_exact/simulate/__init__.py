@@ -4,6 +4,7 @@ A seed gives the same result on any number of threads.
 """
 
 from ..formats.logs import EventLog
+from .on_grid import course
 from .runs import SimulatedTimes, events, sizes, times
 
-__all__ = ["EventLog", "SimulatedTimes", "events", "sizes", "times"]
+__all__ = ["EventLog", "SimulatedTimes", "course", "events", "sizes", "times"]

@@ -67,6 +67,23 @@ def _slot_of_unit(tree: Array, species: int, unit: int) -> int:
     return slot
 
 
+@leaf
+def _empty(state: Array, sizes: Array, tree: Array) -> None:
+    for species in range(2):
+        while state[species, LARGE]:
+            _take(state, sizes, tree, species, state[species, LARGE] - 1)
+        state[species, MOTHER], state[species, SINGLES] = state[species, START], 0
+
+
+@kernel
+def restart(state: Array, sizes: Array, tree: Array, pool: Array) -> None:
+    """Back to the start. ``pool`` holds a pure pool's single vesicles there, and the size of its one compartment."""
+    _empty(state, sizes, tree)
+    state[B, SINGLES] = pool[0]
+    if pool[1]:
+        _put(state, sizes, tree, B, pool[1])
+
+
 @kernel
 def advance(
     rng: np.random.Generator,
@@ -78,12 +95,13 @@ def advance(
     clock: Array,
     results: Array,
     log: Array,
+    hold: bool,
 ) -> int:
     """Go on with the runs, one for each row of ``results`` (time, events, N_A, N_B). Returns the events made.
 
     ``rules`` is k, φ*, reduced, both, pure pool. ``limits`` is the events and the time of a run, and the
     events of this call. A ``log`` with rows gets (run, time, species, kind, size, other size) for each event.
-    A pure pool keeps its state from one run to the next.
+    With ``hold`` the state is kept from one run to the next.
     """
     ratio, phi_star, reduced, both, pure = rules
     max_events, max_time, allowance = limits
@@ -151,10 +169,8 @@ def advance(
             results[run, 0], results[run, 1] = clock[0], state[2, EVENTS]
             results[run, 2], results[run, 3] = state[A, MOTHER], state[B, MOTHER]
             state[2, RUN], state[2, EVENTS], clock[0] = run + 1, 0, 0.0
-            for species in range(0 if pure else 2):
-                while state[species, LARGE]:
-                    _take(state, sizes, tree, species, state[species, LARGE] - 1)
-                state[species, MOTHER], state[species, SINGLES] = state[species, START], 0
+            if not hold:
+                _empty(state, sizes, tree)
     return made
 
 
@@ -174,7 +190,9 @@ class Machine:
 
     def advance(self, limits: tuple[int, float, int], results: Array, log: Array) -> tuple[int, bool]:
         """The events made, and whether every run is over."""
-        made = advance(self.rng, self.rules, limits, self.state, self.sizes, self.tree, self.clock, results, log)
+        made = advance(
+            self.rng, self.rules, limits, self.state, self.sizes, self.tree, self.clock, results, log, self.rules[4]
+        )
         if over := bool(self.state[2, RUN] == len(results)):
             self.state[2, RUN] = 0
         return made, over

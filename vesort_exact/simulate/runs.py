@@ -28,7 +28,7 @@ from .patch_kernel import PatchMachine
 
 MAX_UNITS = 10**8
 MAX_LOGGED_EVENTS = 20_000_000
-_SLICE = 2_000_000  # events between two looks at Ctrl-C
+SLICE = 2_000_000  # events between two looks at Ctrl-C
 _NO_LOG = np.empty((0, 6))
 
 
@@ -44,7 +44,7 @@ class SimulatedTimes:
 
 
 @contextmanager
-def _stopping(stop: threading.Event) -> Iterator[None]:
+def stopping(stop: threading.Event) -> Iterator[None]:
     """However the block ends, the threads are told to stop."""
     try:
         yield
@@ -54,12 +54,16 @@ def _stopping(stop: threading.Event) -> Iterator[None]:
 
 def _limits(max_events: Number, max_time: Number | None, rate: float) -> tuple[int, float, int]:
     time = math.inf if max_time is None else float(rational(max_time, "max_time", positive=True)) * rate
-    return whole(max_events, "max_events", least=1), time, _SLICE
+    return whole(max_events, "max_events", least=1), time, SLICE
 
 
-def _machine(model: SortingModel | PatchModel, seed: list[int]) -> Machine | PatchMachine:
+def machine_for(model: SortingModel | PoolModel | PatchModel, seed: list[int]) -> Machine | PatchMachine:
     if isinstance(model, PatchModel):
         return PatchMachine(seed, model)
+    if isinstance(model, PoolModel):
+        require_restated(model, "the simulator")
+        rates = float(model.ratio), float(model.phi_star)
+        return Machine(seed, (*rates, False, False, True), 0, whole(model.n, "n", most=MAX_UNITS))
     require_chain(model, "a simulation")
     require_restated(model, "the simulator")
     both = model.budding == "both"
@@ -108,6 +112,8 @@ def times(
     >>> runs.censored.tolist()
     [True, True, True, True]
     """
+    if not isinstance(model, PatchModel):
+        require_chain(model, "a simulation")
     runs, seed = whole(runs, "runs", least=1), random_seed(seed)
     require_memory(64 * runs, f"{runs:,} runs", "ask for fewer")
     rate = float(getattr(model, "budding_rate", 1))
@@ -115,12 +121,12 @@ def times(
     batch, stop = min(max(1, runs // 32), 10_000), threading.Event()
 
     def work(first: int) -> None:
-        machine = _machine(model, [seed, first])
+        machine = machine_for(model, [seed, first])
         while not stop.is_set() and not machine.advance(limits, results[first : first + batch], _NO_LOG)[1]:
             report(status(f"run {first:,} of {runs:,}", first, runs))
         report(status(f"run {first:,} of {runs:,}", first + batch, runs))
 
-    with reporting(progress) as report, _stopping(stop):
+    with reporting(progress) as report, stopping(stop):
         in_parallel(work, range(0, runs, batch))
     time, made, n_a, n_b = results.T
     return SimulatedTimes(time / rate, (n_a > 0) & (n_b > 0), made.astype(np.int64), n_b == 0)
@@ -166,7 +172,7 @@ def events(
     """
     require_chain(model, "an event log")
     runs, rate = whole(runs, "runs", least=1, most=MAX_LOGGED_EVENTS), float(model.budding_rate)
-    machine, limits = _machine(model, [random_seed(seed), 0]), _limits(max_events, max_time, rate)
+    machine, limits = machine_for(model, [random_seed(seed), 0]), _limits(max_events, max_time, rate)
     results, blocks, over = np.empty((runs, 4)), [], False
     while not over:
         block = np.empty((100_000, 6))
@@ -227,7 +233,6 @@ def sizes(
     5
     """
     pool = pool_from(model, n=n, ratio=ratio, phi_star=phi_star)
-    require_restated(pool, "the simulator")
     whole(pool.n, "n", most=MAX_UNITS)
     snapshots, seed, shedding = (
         whole(snapshots, "snapshots", least=1),
@@ -242,15 +247,16 @@ def sizes(
     batch, stop = snapshots if interval is not None else max(50, snapshots // 16), threading.Event()
 
     def work(first: int) -> list[Array]:
-        machine = Machine([seed, first], (float(pool.ratio), float(pool.phi_star), False, False, True), 0, pool.n)
+        machine = machine_for(pool, [seed, first])
+        assert isinstance(machine, Machine)
         taken, result = [], np.empty((1, 4))
         for index in range(min(batch, snapshots - first)):
-            limits = 2**62, gap if index else math.log(1e9 * pool.n) / shedding, _SLICE
+            limits = 2**62, gap if index else math.log(1e9 * pool.n) / shedding, SLICE
             while not stop.is_set() and not machine.advance(limits, result, _NO_LOG)[1]:
                 pass
             taken.append(machine.daughters())
             report(status(f"snapshot {first + index:,} of {snapshots:,}", first + index, snapshots))
         return taken
 
-    with reporting(progress) as report, _stopping(stop):
+    with reporting(progress) as report, stopping(stop):
         return [snapshot for taken in in_parallel(work, range(0, snapshots, batch)) for snapshot in taken]

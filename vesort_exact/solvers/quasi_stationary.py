@@ -23,11 +23,12 @@ _MOST_ROUNDS = 60
 
 @dataclass(frozen=True)
 class QuasiStationary:
-    """q, λ and η."""
+    """q, λ and η; and q', the mean time in each state from q, for the states that can exit."""
 
     law: Array
     decay: Ball
     defect: float
+    stays: Array
 
 
 def find(solver: StoredSolver, time: Occupancy) -> QuasiStationary | None:
@@ -50,7 +51,9 @@ def find(solver: StoredSolver, time: Occupancy) -> QuasiStationary | None:
         gap = float(np.abs(cycle.shares(after) - law).sum())
         noise = 3 * (error + 2 * time.error + cycle.rounding) + 400 * UNIT_ROUNDOFF
         if gap <= noise:
-            return QuasiStationary(law, decay, gap + noise) if gap + noise < _GOOD_ENOUGH else None
+            exits = cycle.chain.exits.sum(axis=1)
+            stays = cycle.shares(after, exits) / np.where(exits > 0, exits, 1.0)
+            return QuasiStationary(law, decay, gap + noise, stays) if gap + noise < _GOOD_ENOUGH else None
         if done > 8 and gap * (gap / before) ** (_MOST_ROUNDS - done) > _GOOD_ENOUGH:
             return None
         current, before = np.maximum(after, 1e-100 * time.x), gap

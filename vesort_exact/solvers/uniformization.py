@@ -1,4 +1,4 @@
-"""The law of a first-passage time: uniformization until the chain has settled, then an exponential tail.
+"""Uniformization: a chain as steps on a Poisson clock, followed only until it has settled.
 
 The cost follows the time the chain takes to forget its start, not the mean passage time. Fast states that
 are hardly ever visited are cut off, and the probability that reaches them is counted in the error.
@@ -7,130 +7,161 @@ are hardly ever visited are cut off, and the probability that reaches them is co
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy import uint64
 from scipy import sparse
 
-from .._compiled import Array, kernel
+from .._compiled import Array, kernel, leaf
 from .._errors import AccuracyError, LimitError
 from .._numbers import MAX_DECADES, UNIT_ROUNDOFF
 from .._progress import Progress, status
 from . import quasi_stationary, renewal
 from .balls import unpack
 from .choice import StoredSolver
+from .graph import SparseChain
 from .quasi_stationary import QuasiStationary
 
+Result = TypeVar("Result")
 TOLERANCE = 1e-8
 _SETTLED = 2e-12
 _MOST_LOST = 1e-10
 _MOST_STEPS, _MOST_WORK = 5_000_000, 3e11
-_MASS, _FLUX, _LOST, _ROUNDING, _DISTANCE = range(5)
+MASS, FLUX, _LOST, _ROUNDING, _DISTANCE = range(5)
+
+
+@register_jitable
+def reach(mean: Any) -> Any:
+    """Poisson laws are cut this far from their mean, which leaves out less than 1e-18."""
+    return 9 * np.sqrt(mean) + 30
+
+
+@leaf
+def _row_times(indptr: Array, indices: Array, values: Array, row: int, p: Array) -> float:
+    """In two sums, so that no addition waits for the one before."""
+    even = odd = 0.0
+    edge, end = uint64(indptr[row]), uint64(indptr[row + 1])
+    while edge + uint64(1) < end:
+        even += values[edge] * p[uint64(indices[edge])]
+        odd += values[edge + uint64(1)] * p[uint64(indices[edge + uint64(1)])]
+        edge += uint64(2)
+    return float(even + odd + (values[edge] * p[uint64(indices[edge])] if edge < end else 0.0))
 
 
 @kernel
-def _advance(indptr: Array, indices: Array, chances: Array, rows: Array, p: Array, record: Array) -> None:
-    """Record p and take one step, for each row of ``record``. ``rows`` holds exit, loss and the settled law."""
+def _advance(indptr: Array, indices: Array, values: Array, rows: Array, p: Array, record: Array, seen: Array) -> None:
+    """Record p and take one step, for each row of ``record``. ``rows`` holds exit, loss and the settled law.
+
+    The matrix has a row for each state, and then one for each column of ``seen``.
+    """
     new = np.empty(p.size)
     for step in range(len(record)):
         mass = flux = lost = rounding = distance = 0.0
         for start in range(0, p.size, 128):  # summed in blocks, which round less
             block = 0.0
             for i in range(start, min(start + 128, p.size)):
-                block += p[i]
+                block += p[uint64(i)]
             mass += block
         for i in range(p.size):
-            total = 0.0
-            for edge in range(indptr[i], indptr[i + 1]):
-                total += chances[uint64(edge)] * p[uint64(indices[uint64(edge)])]
+            total = _row_times(indptr, indices, values, i, p)
             new[i] = total if total > 1e-100 else 0.0  # subnormal numbers are slow
             flux, lost = flux + p[i] * rows[0, i], lost + p[i] * rows[1, i]
             rounding += total * (indptr[i + 1] - indptr[i])
             distance += abs(p[i] - mass * rows[2, i])
+        for column in range(seen.shape[1]):
+            seen[step, column] = _row_times(indptr, indices, values, p.size + column, p)
         for i in range(p.size):
             p[i] = new[i]
         row = record[step]
-        row[_MASS], row[_FLUX], row[_LOST], row[_ROUNDING], row[_DISTANCE] = (mass, flux, lost, rounding, distance)
+        row[MASS], row[FLUX], row[_LOST], row[_ROUNDING], row[_DISTANCE] = mass, flux, lost, rounding, distance
 
 
-@kernel
-def _poisson_mix(mass: Array, flux: Array, means: Array) -> Array:
-    """The means of both sequences, zero past their end, under Poisson laws cut at nine deviations."""
-    out = np.zeros((2, means.size))
-    for i in range(means.size):
-        mean = means[i]
-        reach = 9 * math.sqrt(mean) + 30
-        if mean - reach >= mass.size:
-            continue
-        total = first = second = 0.0
-        for direction in (1, -1):
-            n, weight = int(mean), 1.0
-            if direction < 0:
-                n, weight = n - 1, n / max(mean, 1.0)
-            while n >= 0 and abs(n - mean) <= reach:
-                total += weight
-                if n < mass.size:
-                    first, second = first + weight * mass[n], second + weight * flux[n]
-                weight *= mean / (n + 1) if direction > 0 else n / mean
-                n += direction
-        out[0, i], out[1, i] = first / total, second / total
-    return out
+class _TooMuchLost(Exception):
+    """Too much probability reached the states that were cut off."""
 
 
-@dataclass(frozen=True)
-class PassageLaw:
-    """Survival and density at any time. Past ``settled`` the survival falls as e^{−λt}."""
+class Walk:
+    """The law of a chain from state 0, step by step, on the states in ``keep``.
 
-    clock: float
-    mass: Array
-    flux: Array
-    settled: float
-    log10_decay: float
-    error: float
-    density_error: float
+    ``moment`` becomes finite once the law is close to ``settled``, or to zero if that is None. It is a mean number of
+    steps whose Poisson weights all lie on such steps.
+    """
+
+    def __init__(self, chain: SparseChain, out: Array, keep: Array, settled: QuasiStationary | None) -> None:
+        self.chain, self.keep, self.settled, self._out = chain, keep, settled, out[keep]
+        self.clock, self.moment = 1.02 * float(self._out.max()) or 1.0, math.inf
+        self._law = settled.law if settled else np.zeros(chain.size)
+        self._blocks: list[Array] = []
+        self._close_from: int | None = None
+        self.log10_decay, self._decay_error = math.inf, 0.0
+        if settled:
+            _, self.log10_decay, self._decay_error = unpack(settled.decay)
+
+    def steps(self, progress: Progress, watched: Any = None, until: float = math.inf) -> Iterator[tuple[int, Array]]:
+        """Go on to the moment, or to a mean of ``until`` steps. Yields blocks of steps: the number of the first,
+        and the product of ``watched``, a sparse matrix on the kept states, with the law at each."""
+        keep, clock, size = self.keep, self.clock, self._out.size
+        rates = self.chain.rates[keep]
+        step = sparse.csr_array(rates[:, keep].T / clock + sparse.diags_array(1 - self._out / clock))
+        work, step = step.nnz, step if watched is None else sparse.vstack([step, watched], format="csr")
+        matrix = step.indptr.astype(np.int64), step.indices.astype(np.int32), step.data
+        rows = np.array([self.chain.exits[keep].sum(axis=1), rates[:, ~keep].sum(axis=1) / clock, self._law[keep]])
+        near = _SETTLED + (4 * self.settled.defect + self._law[~keep].sum() if self.settled else 0.0)
+        p, done, lost, width = np.eye(1, size)[0], 0, 0.0, step.shape[0] - size
+        while done <= (last := min(until, self.moment)) + reach(last):
+            if done > _MOST_STEPS or done * work > _MOST_WORK:
+                advice = "use `sorting_time|mfpt` or simulate" if watched is None else "ask for earlier `times`"
+                raise LimitError(f"the chain is too stiff: it has not settled after {done:,} steps; {advice}")
+            count = max(16, min(done // 8, int(1e8 / work), int(2e6 / max(width, 1))))
+            block, seen = np.empty((count, 5)), np.empty((count, width))
+            _advance(*matrix, rows, p, block, seen)
+            self._blocks.append(block)
+            yield done, seen
+            done, lost, distance = done + count, lost + block[:, _LOST].sum(), max(block[-1, _DISTANCE], near)
+            share = max(math.log(distance) / math.log(near), done / (until + 1))
+            progress(status(f"step {done:,}, {distance:.1e} from settled", share))
+            if lost > _MOST_LOST:
+                raise _TooMuchLost
+            if self._close_from is None and distance <= near + 2 * lost:
+                self._close_from, self.moment = done, (4.5 + math.sqrt(done + 52)) ** 2  # its reach ends just past done
 
     @property
-    def has_tail(self) -> bool:
-        return self.log10_decay < math.inf
+    def record(self) -> Array:
+        return np.concatenate(self._blocks)
 
-    def __call__(self, times: Array, rate: float = 1.0) -> tuple[Array, Array]:
-        """Survival and density on a clock that runs at this rate. ``rate * times`` may be past 1e308."""
-        settled = self.settled / rate
-        survival, density = _poisson_mix(self.mass, self.flux, self.clock * (rate * np.minimum(times, settled)))
-        late = times > settled
-        density *= rate
-        if self.has_tail:
-            log10_decay = self.log10_decay + math.log10(rate)
-            survival[late] *= np.exp(-(10 ** np.minimum(np.log10(times[late] - settled) + log10_decay, 3)))
-            density[late] = survival[late] * 10**log10_decay
-        else:
-            survival[late] = density[late] = 0.0
-        return np.minimum(survival, 1.0), density
+    def masses(self, count: int) -> Array:
+        """The probability that is left at each of the latest steps."""
+        return self._blocks[-1][-count:, MASS]
 
-    def log10_quantiles(self, probabilities: Array) -> Array:
-        """log10 of the times by which the passage has happened with these probabilities."""
-        wanted = 1 - probabilities
-        low, high = (
-            np.full(wanted.size, math.log10(1e-17 / self.clock)),
-            np.full(wanted.size, math.log10(self.settled)),
-        )
-        for _ in range(52):
-            middle = (low + high) / 2
-            early = self(10**middle)[0] > wanted
-            low, high = np.where(early, middle, low), np.where(early, high, middle)
-        left = self(np.array([self.settled]))[0][0]
-        if self.has_tail:
-            late = wanted < left
-            log_wait = np.log10(np.log(left / wanted[late])) - self.log10_decay
-            high[late] = np.logaddexp(math.log(self.settled), log_wait * math.log(10)) / math.log(10)
-        return high
+    def errors(self) -> tuple[float, float]:
+        """The error of the law in total variation (the sum of absolute values) up to the moment; and what taking it
+        for the settled law from there on adds to that of the survival."""
+        record = self.record
+        exposure = record[:, MASS].sum()
+        rounding = record[:, _ROUNDING].sum() + 8 * exposure + self._out.size / 64 + 200 + 80 * math.sqrt(len(record))
+        early = 3 * (UNIT_ROUNDOFF * rounding + 2 * self.chain.rate_error * exposure + record[:, _LOST].sum())
+        late = 0.0 if self._close_from is None else record[self._close_from :, _DISTANCE].max(initial=0.0)
+        if self.settled and self._close_from is not None:
+            late += 4 * self.settled.defect + self._decay_error + self._law[~self.keep].sum()
+            late += 8 * (np.nan_to_num(abs(self.log10_decay), posinf=0) + MAX_DECADES) * UNIT_ROUNDOFF
+        return float(early), float(late)
 
-    def quantile_errors(self, probabilities: Array) -> Array:
-        """The relative errors of those times: the true ones lie between those at the probabilities ± ``error``."""
-        early, middle, late = (self.log10_quantiles(probabilities + step * self.error) for step in (-1, 0, 1))
-        slack = 1e-13 + 8 * UNIT_ROUNDOFF * np.abs(middle)  # of the bisection, and of the logarithms
-        return np.asarray(np.expm1(math.log(10) * (np.maximum(middle - early, late - middle) + slack)))
+    def tail(self, times: Array, rate: float) -> Array:
+        """The share of what is left at the moment that is left at these later times, on a clock at this rate."""
+        return decayed(times - self.moment / self.clock / rate, self.log10_decay + math.log10(rate))
+
+
+def decayed(waits: Array, log10_decay: float) -> Array:
+    """exp(−λ t), whose λ may be past the range of a double."""
+    return np.asarray(np.exp(-(10 ** np.clip(np.log10(waits) + log10_decay, -300, 3))))
+
+
+def require_proved(error: float, what: str, tolerance: float = TOLERANCE) -> None:
+    if not error <= tolerance:
+        raise AccuracyError(f"could prove {what} to {error:.1e} only, not {tolerance:.0e}; the chain is stiff")
 
 
 def _worth_keeping(solver: StoredSolver, time: renewal.Occupancy, mean: float) -> Array:
@@ -145,65 +176,14 @@ def _worth_keeping(solver: StoredSolver, time: renewal.Occupancy, mean: float) -
     return np.asarray(keep)
 
 
-def _run(solver: StoredSolver, keep: Array, settled: QuasiStationary | None, progress: Progress) -> PassageLaw | None:
-    """None if too much probability reached the dropped states."""
-    chain, out = solver.cycle.chain, solver.cycle.out[keep]
-    clock, rates = 1.02 * out.max(), chain.rates[keep]
-    step = sparse.csr_array(rates[:, keep].T / clock + sparse.diags_array(1 - out / clock))
-    law = settled.law if settled else np.zeros(chain.size)
-    rows = np.array([chain.exits[keep].sum(axis=1), rates[:, ~keep].sum(axis=1) / clock, law[keep]])
-    p = np.zeros(out.size)
-    p[0] = 1.0
-    near = _SETTLED + (4 * settled.defect + law[~keep].sum() if settled else 0.0)
-    blocks: list[Array] = []
-    steps, close_from, lost = 0, None, 0.0
-    while close_from is None or steps < close_from + 18 * math.sqrt(steps) + 64:
-        if steps > _MOST_STEPS or steps * step.nnz > _MOST_WORK:
-            raise LimitError(
-                f"the chain is too stiff: it has not settled after {steps:,} steps; use `sorting_time|mfpt` or simulate"
-            )
-        block = np.empty((max(16, min(steps // 8, int(1e8 / step.nnz))), 5))
-        _advance(step.indptr, step.indices, step.data, rows, p, block)
-        blocks.append(block)
-        steps, lost = steps + len(block), lost + block[:, _LOST].sum()
-        distance = max(block[-1, _DISTANCE], near)
-        progress(status(f"step {steps:,}, {distance:.1e} from settled", math.log(distance), math.log(near)))
-        if lost > _MOST_LOST:
-            return None
-        if close_from is None and block[-1, _DISTANCE] <= near + 2 * lost:
-            close_from = steps
-
-    # At this time the Poisson weights lie on steps that are all close to the settled law.
-    record = np.concatenate(blocks)
-    moment = (close_from + steps) / 2 / clock
-    rounding = UNIT_ROUNDOFF * (record[:, _ROUNDING].sum() + 8 * record[:, _MASS].sum() + out.size / 64 + 200)
-    rounding += 2 * chain.rate_error * record[:, _MASS].sum() + 80 * math.sqrt(steps) * UNIT_ROUNDOFF
-    error = 3 * (rounding + lost) + record[close_from:, _DISTANCE].max()
-    log10_decay = math.inf
-    if settled:
-        _, log10_decay, decay_error = unpack(settled.decay)
-        error += (
-            4 * settled.defect + decay_error + 8 * (abs(log10_decay) + MAX_DECADES) * UNIT_ROUNDOFF + law[~keep].sum()
-        )
-    density_error = (error + out.size * UNIT_ROUNDOFF) * chain.exits.sum(axis=1).max()
-    return PassageLaw(
-        clock, record[:, _MASS].copy(), record[:, _FLUX].copy(), moment, log10_decay, error, density_error
-    )
-
-
-def passage_law(solver: StoredSolver, progress: Progress) -> PassageLaw:
-    """The law of the time to exit from state 0, to ``TOLERANCE`` in the survival."""
+def with_walk(solver: StoredSolver, follow: Callable[[Walk], Result]) -> Result:
+    """Follow a chain with exits on its likely states; and again on all, if they prove too few."""
     time = renewal.Occupancy(*solver.solve(solver.cycle.source(), 1e-11))
     if not time.error < TOLERANCE:
-        raise AccuracyError("the mean occupancy did not converge, so the law of the time cannot be proved")
+        raise AccuracyError("the mean occupancy did not converge, so the law in time cannot be proved")
     mean = unpack(renewal.moments(solver, time, 1e-6, std=False).mean)[0]
-    settled = quasi_stationary.find(solver, time)
-    everything = np.ones(solver.cycle.size, bool)
-    law = _run(solver, _worth_keeping(solver, time, mean), settled, progress)
-    law = law or _run(solver, everything, settled, progress)
-    assert law is not None
-    if not law.error <= TOLERANCE:
-        raise AccuracyError(
-            f"could prove the survival to {law.error:.1e} only, not {TOLERANCE:.0e}; the chain is stiff"
-        )
-    return law
+    settled, cycle = quasi_stationary.find(solver, time), solver.cycle
+    try:
+        return follow(Walk(cycle.chain, cycle.out, _worth_keeping(solver, time, mean), settled))
+    except _TooMuchLost:
+        return follow(Walk(cycle.chain, cycle.out, np.ones(cycle.size, bool), settled))

@@ -1,0 +1,154 @@
+"""Seeded runs recorded on a time grid."""
+
+from __future__ import annotations
+
+import threading
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from .._compiled import Array, kernel
+from .._errors import InputError, LimitError
+from .._numbers import flat_numbers, random_seed, whole
+from .._progress import ProgressOption, reporting, status
+from .._runtime import in_parallel, require_memory
+from ..formats.logs import EventLog, stack
+from ..model.pool import PoolModel, starts_whole
+from ..model.sorting import SortingModel
+from . import gillespie
+from .gillespie import EVENTS, LARGE, MOTHER, RUN, SINGLES, Machine
+from .runs import SLICE, machine_for, stopping
+
+_ROW, _IN_RUN, _IN_ALL = range(3)
+_ROOM = 1 << 20
+
+
+@kernel
+def _record(
+    rng: np.random.Generator, rules: Any, arrays: Any, waits: Array, cursor: Array, frames: Array, large: Array
+) -> Array:
+    """Go on filling rows of ``frames``: for each species, the mother, the singletons and the number of larger
+    daughters, whose sizes go to ``large``. Returns how many that was, once it is full or after a slice of events.
+
+    The process has no memory, so it can stop at each time of the grid and draw its next event afresh.
+    """
+    state, sizes, tree, clock, first = arrays
+    result, no_log, used, made = np.empty((1, 4)), np.empty((0, 6)), np.zeros(2, np.int64), 0
+    while cursor[_ROW] < len(frames) and made < SLICE and used.max() + sizes.shape[1] <= large.shape[1]:
+        at = cursor[_ROW] % waits.size
+        if rules[4] or (state[0, MOTHER] and state[1, MOTHER]):
+            events = gillespie.advance(
+                rng, rules, (2**62, waits[at], SLICE), state, sizes, tree, clock, result, no_log, True
+            )
+            made, cursor[_IN_RUN], cursor[_IN_ALL] = made + events, cursor[_IN_RUN] + events, cursor[_IN_ALL] + events
+            if not state[2, RUN]:
+                break
+            state[2, RUN] = state[2, EVENTS] = 0
+        for species in range(2):
+            row, count = frames[cursor[_ROW], species], state[species, LARGE]
+            row[0], row[1], row[2] = state[species, MOTHER], state[species, SINGLES], count
+            for slot in range(count):
+                large[species, used[species] + slot] = sizes[species, slot]
+            used[species] += count
+        cursor[_ROW] += 1
+        if at == waits.size - 1:
+            gillespie.restart(state, sizes, tree, first)
+            cursor[_IN_RUN] = 0
+    return used
+
+
+def _counts(frames: Array, large: Array, units: int) -> Any:
+    shape = len(frames), units + 1
+    larger = sparse.csr_array((np.ones(large.size, np.int64), large, np.append(0, np.cumsum(frames[:, 2]))), shape)
+    larger.sum_duplicates()
+    rows = np.flatnonzero(frames[:, 1])
+    return larger + sparse.csr_array((frames[rows, 1], (rows, np.ones_like(rows))), shape)
+
+
+def sample(
+    model: SortingModel | PoolModel, times: Array, runs: int, seed: int, whole_start: bool, max_events: int, report: Any
+) -> tuple[EventLog, int]:
+    """The runs at rising times, and the number of events that they took."""
+    pure, batch, stop = isinstance(model, PoolModel), min(max(1, runs // 32), 10_000), threading.Event()
+    units = (0, model.n) if isinstance(model, PoolModel) else (model.n_a * (model.budding == "both"), model.n_b)
+    waits, stored = np.diff(times, prepend=0.0) * float(model.budding_rate), [0]
+
+    def work(first: int) -> tuple[Array, Any, Any, int]:
+        machine = machine_for(model, [seed, first])
+        assert isinstance(machine, Machine)
+        start = np.array([units[1] * pure * (not whole_start), units[1] * whole_start])
+        gillespie.restart(machine.state, machine.sizes, machine.tree, start)
+        arrays = machine.state, machine.sizes, machine.tree, machine.clock, start
+        frames, cursor = np.zeros((min(batch, runs - first) * times.size, 2, 3), np.int64), np.zeros(3, np.int64)
+        room, large = np.empty((2, _ROOM + machine.sizes.shape[1]), np.int64), []
+        while cursor[_ROW] < len(frames) and not stop.is_set():
+            used = _record(machine.rng, machine.rules, arrays, waits, cursor, frames, room)
+            large.append([room[species, : used[species]].copy() for species in (0, 1)])
+            stored[0] += used.sum()
+            require_memory(30.0 * stored[0], f"the daughters of {runs:,} runs", "ask for fewer `runs` or `times`")
+            if cursor[_IN_RUN] > max_events:
+                raise LimitError(f"a run takes more than {max_events:,} events; raise `max_events`, or shorten `times`")
+            report(status(f"run {first + cursor[_ROW] // times.size:,} of {runs:,}", first, runs))
+        if stop.is_set():
+            return frames, None, None, 0
+        of_a, of_b = (_counts(frames[:, s], np.concatenate([part[s] for part in large]), units[s]) for s in (0, 1))
+        return frames[:, :, 0].copy(), of_a, of_b, int(cursor[_IN_ALL])
+
+    require_memory(150.0 * runs * times.size, f"{runs:,} runs at {times.size:,} times", "ask for fewer")
+    with stopping(stop):
+        mothers, of_a, of_b, events = zip(*in_parallel(work, range(0, runs, batch)), strict=True)
+    n_a, n_b = (None, None) if pure else np.concatenate(mothers).T
+    log = EventLog(np.repeat(np.arange(runs), times.size), np.tile(times, runs), n_a, n_b, stack(of_a), stack(of_b))
+    return log, sum(events)
+
+
+def course(
+    model: SortingModel | PoolModel,
+    times: ArrayLike,
+    *,
+    runs: int = 1_000,
+    seed: int = 0,
+    start: str | None = None,
+    max_events: int = 100_000_000,
+    progress: ProgressOption = None,
+) -> EventLog:
+    """Sample runs on a time grid, as most simulators write them. A run stays as it is once it has sorted.
+
+    Parameters
+    ----------
+    model : SortingModel or PoolModel
+        The system.
+    times : array_like
+        Rising times, in 1/K or in the unit of the model's ``budding_rate``.
+    runs : int
+        How many.
+    seed : int
+        A seed gives the same result on any number of threads.
+    start : str, optional
+        How a pool starts: as single ``"vesicles"``, the default, or as one ``"compartment"``.
+    max_events : int
+        It is an error if a run goes on long past this many events.
+    progress : callable, bool or None
+        As in :func:`sorting_time`.
+
+    Returns
+    -------
+    EventLog
+        The state of each run at each time, run after run.
+
+    Examples
+    --------
+    >>> log = ve.simulate.course(ve.SortingModel(n_a=6, n_b=8, ratio=3), [0, 100], runs=2)
+    >>> log.n_b.tolist()
+    [8, 0, 8, 0]
+    """
+    at = flat_numbers(times, "times")
+    if not at.size or np.any(np.diff(at) <= 0):
+        raise InputError("`times` must be a rising list of times")
+    if not isinstance(model, SortingModel | PoolModel):
+        raise InputError(f"expected a SortingModel or a PoolModel, got {type(model).__name__}")
+    options = whole(runs, "runs", least=1), random_seed(seed), starts_whole(model, start)
+    with reporting(progress) as report:
+        return sample(model, at, *options, whole(max_events, "max_events", least=1), report)[0]

@@ -1,0 +1,99 @@
+"""Mean values of a chain at given times, by uniformization and then from its settled law.
+
+With η the defect of the settled law q (``quasi_stationary``), the chain that starts from q stays within 3η of
+e^{−λt} q in total variation. What has left is then within 3η of (1 − e^{−λt}) times q's law of exits.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._compiled import Array, kernel
+from .._numbers import UNIT_ROUNDOFF
+from .._progress import Progress
+from .uniformization import TOLERANCE, Walk, reach, require_proved
+
+
+@dataclass(frozen=True)
+class Means:
+    """For each time and quantity, its mean over the runs that go on (``live``) and over those that have ended.
+
+    The error of either, and of their sum, is at most ``error`` times the largest value of the quantity.
+    """
+
+    live: Array
+    ended: Array
+    error: float
+    from_tail: bool
+
+
+@kernel
+def _poisson_weights(means: Array, current: Array, first: int, weights: Array) -> None:
+    """Unnormalised weights of the steps from ``first`` on. ``current`` carries each mean's next weight."""
+    for row in range(means.size):
+        mean = means[row]
+        for step in range(
+            max(first, math.ceil(mean - reach(mean))), min(first + weights.shape[1], int(mean + reach(mean)) + 1)
+        ):
+            weights[row, step - first] = current[row]
+            current[row] = current[row] * (mean / (step + 1)) if current[row] > 1e-100 else 0.0
+
+
+class _Mixture:
+    """Poisson averages, for rising means, of rows that arrive block by block."""
+
+    def __init__(self, means: Array, width: int) -> None:
+        self._means, self._current = means, np.ones(means.size)
+        spans = reach(means)
+        self._from, self._to = np.maximum(means - spans, 0) - 1, means + spans + 1
+        self._sums, self._totals = np.zeros((means.size, width)), np.zeros(means.size)
+
+    def add(self, first: int, rows: Array) -> None:
+        lo, hi = int(np.searchsorted(self._to, first)), int(np.searchsorted(self._from, first + len(rows)))
+        for start in range(lo, hi, 256):
+            at = slice(start, min(start + 256, hi))
+            weights = np.zeros((at.stop - start, len(rows)))
+            _poisson_weights(self._means[at], self._current[at], first, weights)
+            self._sums[at] += weights @ rows
+            self._totals[at] += weights.sum(axis=1)
+
+    def averages(self) -> Array:
+        self._sums /= np.maximum(self._totals, 1e-300)[:, None]
+        return self._sums
+
+
+def means_at(walk: Walk, times: Array, rate: float, values: Any, at_exit: Any, progress: Progress) -> Means:
+    """``values[j, i]`` is quantity j in state i, and ``at_exit[j, i]`` its value just after an exit from i times the
+    rate of that exit. None is negative. ``times`` rise, on a clock that runs at this rate."""
+    width, ending = values.shape[0], np.flatnonzero(np.diff(at_exit.indptr))
+    watched = sparse.vstack([values, at_exit[ending] / walk.clock], format="csr")[:, walk.keep]
+    means = walk.clock * (rate * np.minimum(times, 1e9 / walk.clock / rate))  # no walk is that long
+    mixture, at_moment, gone = _Mixture(means, watched.shape[0]), None, np.zeros(ending.size)
+    for first, seen in walk.steps(progress, watched, means[-1]):
+        leaving = gone + np.cumsum(seen[:, width:], axis=0)
+        seen[0, width:], seen[1:, width:], gone = gone, leaving[:-1], leaving[-1]
+        mixture.add(first, seen)
+        if walk.moment < math.inf:
+            at_moment = at_moment or _Mixture(np.array([walk.moment]), seen.shape[1] + 1)
+            at_moment.add(first, np.column_stack([seen, walk.masses(len(seen))]))
+
+    found, late = mixture.averages(), means > walk.moment
+    early_error, late_error = walk.errors()
+    if late.any():
+        assert at_moment is not None
+        (*last, left), kept, exits = at_moment.averages()[0], np.ones(late.sum()), np.zeros(ending.size)
+        if walk.settled and walk.log10_decay > -math.inf:
+            kept, exits = walk.tail(times[late], rate), at_exit[ending] @ walk.settled.stays
+        found[late, :width] = np.outer(kept, last[:width])
+        found[late, width:] = last[width:] + np.outer(left * (1 - kept), exits)
+    ended = np.zeros((times.size, width))
+    ended[:, ending] = found[:, width:]
+    sums = 2 * (walk.keep.sum() + len(walk.record)) * UNIT_ROUNDOFF
+    error = early_error + sums + 2 * late_error * late.any()
+    require_proved(error, "the course", 3 * TOLERANCE)
+    return Means(found[:, :width], ended, float(error), bool(late.any()))
