@@ -2,12 +2,13 @@ import io
 
 import naive
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vesort_exact as ve
-from vesort_exact.formats import delimited, read_events, read_sizes, read_times, sources
+from vesort_exact.formats import delimited, read_runs, read_sizes, read_times, sources
 
 TIMES = [0.25, 1.5, 1200.0, 0.03125, 7.75]
 LOG = [
@@ -80,7 +81,7 @@ def test_event_logs_in_any_mix_of_habits(tmp_path_factory, separator, encoding, 
     if "blank" in flags:
         text.insert(3, separator * 3)
     text = ["Événements du modèle"] * ("title" in flags) + ["# time in 1/K, seed 4"] * ("comment" in flags) + text
-    log = read_events.events_of(read(tmp_path_factory.mktemp("log"), end.join(text) + end, encoding))
+    log = read_runs.log_of(read(tmp_path_factory.mktemp("log"), end.join(text) + end, encoding))
     assert (log.time.tolist(), log.n_b.tolist()) == ([0, 0.113, 0.27, 0.301], [3, 2, 1, 1])
     assert log.counts_b.toarray().tolist() == [[0, 0, 0], [0, 1, 0], [0, 2, 0], [0, 0, 1]]
 
@@ -106,15 +107,14 @@ def test_snapshots(tmp_path, content):
         ("time\n1.5\n-2\n", "line 3.* is negative"),
         ("time\n1.5\n\nabc\n", "line 4.* 'abc' is not a number"),
         ("time\nabc\n1.5\n", "line 2.* 'abc' is not a number"),
-        ("nan\n1.5\n", "line 1.* not a finite number"),
-        ("1.5\n#N/A\n", "line 2.* not a number"),
+        ("-inf\n1.5\n", "line 1.* is negative"),
+        ("1.5\n#DIV/0!\n", "line 2.* not a number"),
         ("1.5\n1_0\n", "line 2.* not a number"),
         ("time;x\n1.5;1\n2,5;1\n", "line 3.* ambiguous"),
         ('time\n"1,234.5"\n', "line 2.* ambiguous"),
-        ("time,run\n1.5,0\n,1\n", "line 3.* is empty"),
         ("run,time\n0,1.5\n1,2,5\n", "line 3: 3 values"),
         ("0,5\n1,7\n2,9\n", "two columns or a decimal comma"),
-        ("x,y\n1.5,2.5\n3.5,1.5\n", "with column"),
+        ("x,y\n1.5,2.5\n3.5,1.5\n", "no column time; its columns are 'x', 'y'"),
         ("time,censored\n1.5,maybe\n", "line 2.* true or false"),
         ("time,B,D1\n0,3,0\n", "event log"),
         ("", "no row of numbers"),
@@ -133,7 +133,7 @@ def test_bad_files_name_the_line_and_the_cause(tmp_path, content, words):
     st.sampled_from(["", "time\n", "sizes\n", "run,time,n_b,sizes\n", "time B D1\n"]),
 )
 def test_any_text_is_read_or_refused(body, header):
-    for use in (lambda s: read_times.times_of(s, None), lambda s: read_sizes.snapshots_of(s, 4), read_events.events_of):
+    for use in (lambda s: read_times.times_of(s, None), lambda s: read_sizes.snapshots_of(s, 4), read_runs.log_of):
         try:
             assert use(delimited.parse(header + body, "x", lambda name: name in ("time", "sizes"))) is not None
         except ve.InputError as error:
@@ -142,8 +142,8 @@ def test_any_text_is_read_or_refused(body, header):
 
 def test_a_damaged_run_number_is_no_new_run(tmp_path):
     with pytest.raises(ve.InputError, match=r"line 2.* 'n/a' is not a number"):
-        read_events.events_of(read(tmp_path, "run,time,n_b\nn/a,0,3\n0,1,2\n0,2,1\n"))
-    assert read_events.events_of(read(tmp_path, "run,time,n_b\nb,0,3\na,0,3\nb,2,2\n")).run.tolist() == [0, 1, 0]
+        read_runs.log_of(read(tmp_path, "run,time,n_b\nn/a,0,3\n0,1,2\n0,2,1\n"))
+    assert read_runs.log_of(read(tmp_path, "run,time,n_b\nb,0,3\na,0,3\nb,2,2\n")).run.tolist() == [0, 1, 0]
 
 
 def test_column_by_name_or_number(tmp_path):
@@ -171,3 +171,78 @@ def test_every_source_gives_the_same_report(tmp_path, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(lines(times).encode())))
     sources = [tmp_path / "all.npy", [tmp_path / "one.csv", tmp_path / "two.csv"], "-", {"Time": times}, iter(times)]
     assert all(ve.validate.times(source, model) == ve.validate.times(times, model) for source in sources)
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["time\n1.5\n" + gap + "\n2.5\n" for gap in ("NaN", "NA", "inf", '""', "#N/A", "None")]
+    + ["time,run\n1.5,0\n,1\n2.5,2\n"],
+)
+def test_a_run_with_no_time_is_censored_and_never_dropped(tmp_path, content):
+    times, censored = read_times.times_of(read(tmp_path, content), None)
+    assert times[[0, 2]].tolist() == [1.5, 2.5] and censored.tolist() == [False, True, False]
+
+
+def test_skipped_lines_are_reported(tmp_path):
+    sheet = read(tmp_path, "time\n1.5\n\n2.5\n")
+    assert read_times.times_of(sheet, None)[0].size == 2 and "after" in sheet.notes[0] and "line 2" in sheet.notes[0]
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda path, t: pd.Series(t).to_csv(path, index=False),
+        lambda path, t: pd.Series(t).to_csv(path),
+        lambda path, t: pd.DataFrame({"time": t}).to_csv(path, compression="gzip"),
+        lambda path, t: np.savetxt(path, [t]),
+        lambda path, t: np.savetxt(path, [t], delimiter=","),
+        lambda path, t: np.save(path, [t]),
+        lambda path, t: np.savez(path, t),
+        lambda path, t: np.savez_compressed(path, times=t, seed=4),
+    ],
+)
+def test_times_as_numpy_and_pandas_save_them(tmp_path, save):
+    with open(tmp_path / "saved", "wb") as stream:
+        save(stream, TIMES)
+    assert read_times.times_of(sources.sheets_of(tmp_path / "saved")[0], None)[0].tolist() == TIMES
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "timestamp B(t) D1(t)",
+        "# time,B,D1",
+        "# time, B, D1",
+        "Time cell.B cell.D1",
+        "time X.B. X.D1.",
+        "t B.ParticleNumber cell::D1",
+    ],
+)
+def test_names_as_other_tools_write_them(tmp_path, header):
+    log = read_runs.log_of(read(tmp_path, f"{header}\n0 3 0\n0.5 2 1\n"))
+    assert (log.time.tolist(), log.n_b.tolist(), log.counts_b.toarray().tolist()) == (
+        [0, 0.5],
+        [3, 2],
+        [[0, 0], [0, 1]],
+    )
+
+
+def test_a_refusal_names_the_missing_column(tmp_path):
+    with pytest.raises(ve.InputError, match="no column time; its columns are 'when', 'b'"):
+        read_runs.log_of(read(tmp_path, "when,B\n0,3\n"))
+
+
+@pytest.mark.parametrize("separator", [",", ";"])
+def test_a_long_file_reads_the_same_in_blocks(tmp_path, monkeypatch, separator):
+    log = naive.events(3, 6, 2, 60, seed=0)
+    rows = [
+        separator.join([f"run{r}", repr(t), str(b), " ".join(map(str, s))])
+        for r, t, b, s in zip(*log.values(), strict=True)
+    ]
+    content = lines([separator.join(log), *rows]).replace(".", "." if separator == "," else ",")
+    monkeypatch.setattr(delimited, "_BLOCK", 700)
+    found = read_runs.log_of(read(tmp_path, content))
+    assert (found.run.tolist(), found.time.tolist(), found.n_b.tolist()) == (log["run"], log["time"], log["n_b"])
+    assert found.counts_b.sum(axis=1).tolist() == list(map(len, log["sizes"]))
+    with pytest.raises(ve.InputError, match=f"line {len(rows) + 2}, column 'n_b': 'x'"):
+        read_runs.log_of(read(tmp_path, content + separator.join(["run1", "9", "x", ""])))

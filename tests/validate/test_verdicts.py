@@ -1,6 +1,8 @@
 import naive
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import vesort_exact as ve
 from vesort_exact import simulate, validate
@@ -22,9 +24,10 @@ def test_a_right_simulator_from_elsewhere_passes():
 
 @pytest.mark.parametrize("fault", naive.FAULTS)
 def test_planted_fault_is_caught_and_named(fault):
-    log = naive.events(6, 8, 3, 3000, seed=1, fault=fault, longest=2.5)
+    log = naive.events(6, 8, 3, 6000 if fault == "stale phi" else 1500, seed=1, fault=fault, longest=2.5)
     report = validate.times(naive.times(log), MODEL) if fault == "long runs dropped" else validate.events(log, MODEL)
     assert report.verdict == "fail" and says(report, naive.FAULTS[fault])
+    assert sum(finding.startswith("The data fit") for finding in report.findings) == 1
     with pytest.raises(AssertionError, match="FAIL"):
         report.assert_passed()
 
@@ -150,3 +153,78 @@ def test_independent_snapshots_with_heavy_tails_are_not_called_correlated():
 
 def test_snapshot_with_the_wrong_mass():
     assert says(validate.sizes([[3, 1], [2, 1]], n=4, ratio=1), "row 2: the sizes add up to 3")
+
+
+@pytest.mark.parametrize("fault", naive.UNLISTED)
+def test_a_fault_with_no_name_is_given_none(fault):
+    log = naive.events(6, 8, 3, 2500, seed=1, fault=fault)
+    reports = validate.events(log, MODEL), validate.times(naive.times(log), MODEL)
+    assert reports[0].verdict == "fail" and not any(says(report, "The data fit") for report in reports)
+
+
+def test_the_last_wait_counts_and_unsorted_runs_are_reported():
+    """A right log that is closed at its time limit passes; the same events closed much later do not."""
+    log = naive.events(6, 8, 3, 1500, seed=3)
+    for closing, verdict in ((0.4, "pass"), (0.5, "fail")):
+        rows = []
+        for row in zip(*log.values(), strict=True):
+            if row[1] <= 0.4:
+                rows.append(row)
+            elif rows[-1][1] < 0.4:
+                rows.append((row[0], closing, *rows[-1][2:]))
+        report = validate.events(dict(zip(log, map(list, zip(*rows, strict=True)), strict=True)), MODEL)
+        assert report.verdict == verdict and says(report, "of 1,500 runs end before they have sorted")
+
+
+@pytest.mark.parametrize("limit", [{"max_events": 1}, {"max_events": 3}, {"max_time": 0.02}])
+def test_runs_cut_early_are_not_taken_for_a_loop_that_stops_early(limit):
+    model = ve.SortingModel(n_a=6, n_b=8, ratio=0)
+    assert validate.events(simulate.events(model, runs=300, **limit), model).verdict != "fail"
+
+
+@settings(max_examples=60)
+@given(st.floats(-3, 1), st.sampled_from([np.ceil, np.floor, np.rint]), st.sampled_from([".6g", ".17g"]), st.booleans())
+def test_times_off_any_grid_never_fail(power, rounded, spelling, censor):
+    step = 10**power
+    times = np.array(
+        [float(format(t, spelling)) for t in rounded(simulate.times(MODEL, runs=10_000).times / step) * step]
+    )
+    report = validate.times(
+        times, MODEL, max_time=float(format(step * (1 + np.ceil(2 / step)), spelling)) if censor else None
+    )
+    assert report.verdict == "pass" if step < 0.2 else report.verdict != "fail"
+
+
+def test_a_grid_hides_no_large_fault_and_may_be_uneven():
+    right, wrong = (simulate.times(ve.SortingModel(n_a=6, n_b=8, ratio=k), runs=5000).times for k in (3, 4))
+    assert validate.times(np.ceil(wrong * 20) / 20, MODEL).verdict == "fail"
+    for grid in (np.geomspace(0.01, 100, 90), np.linspace(0, 5, 80) ** 2):
+        validate.times(grid[np.searchsorted(grid, right)], MODEL).assert_passed()
+    assert says(validate.times([right[0]] * 500, MODEL), "repeated runs")
+
+
+def test_runs_with_no_time():
+    by_time, by_events = simulate.times(MODEL, max_time=2), simulate.times(MODEL, runs=4000, max_events=25)
+    report = validate.times(np.where(by_time.censored, np.inf, by_time.times), MODEL)
+    assert (report.verdict, report.samples) == ("pass", 1000) and says(
+        report, f"{by_time.censored.sum()} runs are censored"
+    )
+    assert validate.times(np.where(by_events.censored, np.nan, by_events.times), MODEL).verdict == "inconclusive"
+
+
+def test_times_past_the_exact_law_meet_our_simulator():
+    model = ve.SortingModel(n_a=100, n_b=100, ratio=3)
+    report = validate.times(naive.times(naive.events(100, 100, 3, 40, seed=0)), model)
+    assert report.verdict == "pass" and says(report, "runs of our simulator")
+    assert validate.times(simulate.times(model, runs=500).times * 1.1, model).verdict == "fail"
+    endless = ve.SortingModel(n_a=50, n_b=200, ratio=100)
+    assert validate.times(simulate.times(endless, runs=50, max_time=0.1), endless).verdict == "inconclusive"
+
+
+def test_a_log_gives_the_same_report_in_parts(monkeypatch):
+    log = simulate.events(MODEL, runs=400, max_time=1.5)
+    whole = validate.events(log, MODEL)
+    monkeypatch.setattr("vesort_exact.validate._steps._AT_ONCE", 500)
+    parts = validate.events(log, MODEL)
+    for one, other in zip(whole.checks, parts.checks, strict=True):
+        assert one.name == "rates by state" or (one.p_value, one.detail) == (pytest.approx(other.p_value), other.detail)

@@ -1,4 +1,4 @@
-"""judge another simulator by its sorting times, its snapshots or its event log"""
+"""judge another simulator by its sorting times, its time course, its snapshots or its event log"""
 
 from __future__ import annotations
 
@@ -10,28 +10,39 @@ from ..model.sorting import parameters
 from . import flags
 from .output import PICTURES, show
 
+_OPTIONS = {"times": ("column", "max_time"), "course": ("runs", "time", "start")}
 _STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("kind", choices=("times", "sizes", "events"), help="what the files hold")
-    parser.add_argument("files", nargs="+", metavar="FILE", help="text or .npy files, or - for standard input")
+    parser.add_argument("kind", choices=("times", "course", "sizes", "events"), help="what the files hold")
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="text, .npy, .npz or .gz files, folders of them, or - for standard input",
+    )
     flags.add_model_flags(parser)
     parser.add_argument("--n", help="units in a pure pool, in place of the mother's flags")
     parser.add_argument("--alpha", default="0.001", help="chance that a right simulator fails (default 0.001)")
     parser.add_argument("--column", help="times: the name, or the number from 1, of the column to read")
     parser.add_argument("--max-time", metavar="T", help="times: the simulator's time limit; such runs are censored")
+    parser.add_argument("--runs", metavar="N", help="course: the number of runs behind a table of means")
+    parser.add_argument("--time", metavar="T", help="course: when final states were taken, if no column says")
+    flags.add_start_flag(parser)
     parser.add_argument("--plot", metavar="F", help="draw the data against the exact law (.png, .pdf, .svg)")
 
 
 def run(args: argparse.Namespace) -> int:
     if args.plot is not None:
         check_target(args.plot, PICTURES)
-    flags.refuse(args, ("n",) if args.kind == "times" else ("column", "max_time"), f"to {args.kind}")
+    own = _OPTIONS.get(args.kind, ())
+    others = [name for names in _OPTIONS.values() for name in names if name not in own]
+    flags.refuse(args, (*others, *["n"] * (args.kind == "times")), f"to {args.kind}")
     model = flags.pool_of(args) if args.kind == "sizes" or args.n is not None else flags.model_of(args)
     from .. import validate
 
-    options = {"column": args.column, "max_time": args.max_time} if args.kind == "times" else {}
+    options = {name: getattr(args, name) for name in own}
     report = getattr(validate, args.kind)(args.files, model, alpha=args.alpha, **options)
     result = {name: getattr(report, name) for name in ("verdict", "findings", "alpha", "samples", "unseen_bias")}
     result["checks"] = [asdict(check) | {"passed": check.passed} for check in report.checks]

@@ -11,6 +11,8 @@ from scipy import sparse
 
 from .._compiled import Array
 
+_ROWS_AT_ONCE = 1 << 18
+
 
 @dataclass(frozen=True)
 class EventLog:
@@ -27,14 +29,26 @@ class EventLog:
     counts_b: Any
 
 
-def row_sums(counts: Any, weight: Callable[[Array], Array]) -> Array:
+def row_sums(counts: Any, weight: Callable[[Array], Any]) -> Array:
     """Σ count · weight(size) for each row, without a vector as long as the largest size."""
-    rows = np.repeat(np.arange(counts.shape[0]), np.diff(counts.indptr))
-    return np.bincount(rows, counts.data * weight(counts.indices.astype(float)), counts.shape[0])
+    sums = np.empty(counts.shape[0])
+    for start in range(0, sums.size, _ROWS_AT_ONCE):
+        bounds = counts.indptr[start : start + _ROWS_AT_ONCE + 1]
+        at, rows = slice(bounds[0], bounds[-1]), np.repeat(np.arange(bounds.size - 1), np.diff(bounds))
+        terms = counts.data[at] * weight(counts.indices[at].astype(float))
+        sums[start : start + _ROWS_AT_ONCE] = np.bincount(rows, terms, bounds.size - 1)
+    return sums
 
 
 def masses(counts: Any) -> Array:
     return np.minimum(row_sums(counts, lambda size: size), 2.0**62).astype(np.int64)
+
+
+def lean(counts: Any) -> Any:
+    """In 32 bits, which hold every size and count that a list can."""
+    return sparse.csr_array(
+        tuple(a.astype(np.int32) for a in (counts.data, counts.indices, counts.indptr)), counts.shape
+    )
 
 
 def counts_from_sizes(sizes: Array, lengths: Array) -> Any:
@@ -47,6 +61,8 @@ def counts_from_sizes(sizes: Array, lengths: Array) -> Any:
 
 
 def stack(matrices: Sequence[Any]) -> Any:
+    if len(matrices) == 1:
+        return matrices[0]
     width = max(matrix.shape[1] for matrix in matrices)
     wide = [sparse.csr_array((m.data, m.indices, m.indptr), shape=(m.shape[0], width)) for m in matrices]
     return sparse.vstack(wide, format="csr")

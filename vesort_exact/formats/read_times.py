@@ -9,34 +9,68 @@ import numpy as np
 from .._compiled import Array
 from .._errors import InputError
 from .._numbers import quoted
-from .read_sizes import counts_of
+from .read_sizes import counted_sizes
 from .sheet import Sheet, column_name
-from .sources import EXTRAS, MOTHER, TIME
+from .sources import EXTRAS, MEAN, MOTHER, SIZES, TIME
 
 
 def _time_column(sheet: Sheet, column: str | int | None) -> int:
-    listing = ", ".join(map(quoted, sheet.names[:8])) if sheet.names else f"1 to {len(sheet.columns)}"
     if column is not None:
         if (at := sheet.find([column_name(column)])) is not None:
             return at
         if re.fullmatch(r"[0-9]{1,9}", str(column)) and 1 <= int(column) <= len(sheet.columns):
             return int(column) - 1
-        raise InputError(f"{sheet.source} has no column {quoted(column)}; its columns are {listing}")
-    if sheet.find(MOTHER["b"][:2]) is not None and counts_of(sheet, "b") is not None:
-        raise InputError(
-            f"{sheet.source} looks like an event log; use `validate.events|validate events`, or pick a `column|--column`"
-        )
+        raise sheet.lacks(f"column {quoted(column)}")
     if (at := sheet.find(TIME)) is not None:
         return at
+    if sheet.find(SIZES["b"] + MOTHER["b"]) is not None or counted_sizes(sheet, "b"):
+        command = "sizes" if sheet.find(MOTHER["b"]) is None else "course"
+        raise InputError(f"{sheet.source} holds states, not times; use `validate.{command}|validate {command}`")
     left = [at for at in range(len(sheet.columns)) if not sheet.names or sheet.names[at] not in EXTRAS]
     if len(left) == 2 and len(sheet) > 1 and sheet.counts_rows(left[0]):
         del left[0]
     if len(left) != 1:
-        raise InputError(f"{sheet.source}: the times are unclear; pick from {listing} with `column`")
+        raise sheet.lacks("column time", "; pick one with `column`")
     return left[0]
 
 
+def _refuse_other_kinds(sheet: Sheet, times: Array) -> None:
+    """The times of a log or of a grid are not sorting times."""
+    mother, steps = sheet.find(MOTHER["b"][:2]), np.diff(times[np.isfinite(times)][:10_000])
+    states = mother is not None or sheet.find(SIZES["b"] + MEAN) is not None or counted_sizes(sheet, "b")
+    even = steps.size > 4 and (step := np.median(steps)) > 0 and np.mean(np.abs(steps / step - 1) < 1e-3) > 0.8
+    if even or (states and (np.ptp(times) == 0 or sheet.find(MEAN) is not None) and len(sheet) > 1):
+        raise InputError(f"{sheet.source} looks like states on a time grid; use `validate.course|validate course`")
+    mixed = times[sheet.numbers(mother) > 0] if mother is not None and sheet.find(["censored"]) is None else times[:0]
+    if states and (
+        times[0] == 0
+        or np.unique(mixed[np.isfinite(mixed)]).size > 1
+        or (steps.size > 20 and np.mean(steps >= 0) > 0.8 and mother is None)
+    ):
+        raise InputError(
+            f"{sheet.source} looks like an event log or a course; "
+            "use `validate.events|validate events` or `validate.course|validate course`"
+        )
+
+
 def times_of(sheet: Sheet, column: str | int | None) -> tuple[Array, Array]:
-    """The times, and which of them are censored."""
+    """The times, and which are censored. NaN stands for a run that did not sort and has no time."""
+    if not sheet.names and len(sheet) == 1 and column is None and len(sheet.columns) > 1:  # a row vector
+        cells = [cells[0] for cells in sheet.columns]
+        sheet = Sheet(sheet.source, None, [cells], np.arange(len(cells)) + 1, "value", sheet.notes)
     at, flag = _time_column(sheet, column), sheet.find(["censored"])
-    return sheet.numbers(at), np.zeros(len(sheet), bool) if flag is None else sheet.flags(flag)
+    times = sheet.numbers(at, missing=True)
+    censored = np.isnan(times) if flag is None else sheet.flags(flag) | np.isnan(times)
+    if not sheet.names and sheet.unit == "line" and len(sheet) > 1 and times[0] == at and (times[1:] != at).all():
+        first = [str(cells[0]).strip() for cells in sheet.columns]
+        if first == [repr(float(i)) if isinstance(sheet.columns[i], np.ndarray) else str(i) for i in range(len(first))]:
+            sheet.notes.append(f"{sheet.where(0)} was read as the header that pandas gives a column with no name")
+            times, censored = times[1:], censored[1:]
+    _refuse_other_kinds(sheet, times)
+    gaps = np.diff(sheet.lines) - 1
+    if (skipped := gaps[gaps > 0].sum()) and sheet.unit == "line":
+        place = sheet.where(int(np.argmax(gaps > 0)))
+        sheet.notes.append(
+            f"{skipped:,} lines with no number were skipped, the first after {place}; write NaN for an unsorted run"
+        )
+    return times, censored

@@ -134,7 +134,7 @@ def save_course(course: TimeCourse, path: PathLike) -> None:
 
 def save_report(report: Report, path: PathLike) -> None:
     """The data against the exact law; for data that the model cannot produce, the finding alone."""
-    with _picture((9.6, 3.9), path) as figure:
+    with _picture((4.8 * max(2, len(report._panels)), 3.9), path) as figure:
         figure.suptitle(f"{report.verdict}: {report.samples:,} samples")
         if not report._panels:
             finding = report.findings[0].encode(errors="backslashreplace").decode()  # a file's name can be any bytes
@@ -144,7 +144,9 @@ def save_report(report: Report, path: PathLike) -> None:
             if panel.errors is None:
                 dots = len(panel.x) < 100 or panel.scale == "loglog"
                 ax.plot(panel.x, panel.observed, "o" if dots else "-", color=VERMILION, ms=3.5, lw=2.5, label="data")
-                ax.plot(panel.x, panel.exact, color="k", lw=1, label="exact")
+                ax.plot(panel.x, panel.exact, color="k", lw=1, label=panel.truth)
+                if panel.band:
+                    ax.fill_between(panel.x, *panel.band, color="0.6", alpha=0.4, lw=0, label="± 3 standard errors")
             else:
                 names = [str(name).replace("daughter-daughter", "daughter") for name in panel.x]
                 ax.errorbar(names, panel.observed, panel.errors, fmt="o", color=BLUE, label="data, ± 2 standard errors")

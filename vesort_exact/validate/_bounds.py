@@ -57,6 +57,27 @@ def binomial(fewest: float, most: float, samples: int, chance: float) -> float:
     return min(1.0, 2 * float(min(above, special.bdtr(most, samples, chance))))
 
 
+def two_binomials(fewest: int, most: int, samples: int, other: int, other_samples: int) -> float:
+    """Fisher's exact test, for a count known to lie in [fewest, most] against another."""
+    from scipy.stats import hypergeom
+
+    above = hypergeom.sf(fewest - 1, samples + other_samples, fewest + other, samples)
+    return min(1.0, 2 * float(min(above, hypergeom.cdf(most, samples + other_samples, most + other, samples))))
+
+
+def betting(values: Array, mean: float, doubt: float, low: float, high: float) -> float:
+    """For values in [low, high] of which only the mean is known, to within ``doubt``.
+
+    A fair bet on each keeps a fortune's expectation at 1, so by Markov's inequality it rarely grows large. The
+    fortune is spread over many stakes, of which one suits the variance.
+    """
+    values, counts = np.unique(values, return_counts=True)
+    stakes, fortunes = 0.9 * 0.6 ** np.arange(14), []
+    for gains, most_lost in ((values - mean - doubt, mean + doubt - low), (mean - doubt - values, high - mean + doubt)):
+        fortunes += [counts @ np.log1p(stake * gains / most_lost) for stake in stakes]
+    return math.exp(-max(0.0, special.logsumexp(fortunes) - math.log(len(fortunes))))
+
+
 def poisson(count: float, exposure: float, slack: float = 0.0) -> float:
     """For a count of events whose compensator lies in [exposure, exposure + slack]."""
     return _two_sided(float(special.kl_div(count, min(max(count, exposure), exposure + slack))))

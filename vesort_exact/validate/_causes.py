@@ -1,4 +1,8 @@
-"""The usual mistakes, and which of them a failed event log fits."""
+"""Names the mistake behind a failed event log, or none.
+
+A mistake is named only if its own model fits the log, and is far likelier than the right model, than every other
+mistake, and than a mere rescaling of some of the rates. Margins are in natural logarithms of the likelihood.
+"""
 
 from __future__ import annotations
 
@@ -7,65 +11,126 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import optimize, stats
 
+from .._compiled import Array
 from .._errors import InputError
 from ..formats.logs import EventLog
 from ..model.events import BACK, FUSION
 from ..model.pool import PoolModel
 from ..model.sorting import SortingModel
-from . import _bounds as bounds
-from ._channels import Channel
-from ._report import FIT_ALPHA, unit_words
-from ._steps import ImpossibleLog, Steps, steps_of
-from ._timing import Timing
+from ._faults import ImpossibleLog
+from ._mistakes import Factor, Mistake, mistakes, with_parameters
+from ._options import options_of
+from ._other_models import unit_words
+from ._steps import StepLog, steps_of
+from ._tallies import is_timed
+
+_OVER_THE_MODEL, _OVER_OTHERS, _OVER_RESCALING, _FOR_A_FREE_NUMBER = 10, 3, 2, 4
+_FEWEST_EVENTS = 100  # of the kind that a plain mistake rescales; fewer cannot tell a factor of 2 from 1.5
+_MOST_STEPS, _MOST_OPTIONS = 400_000, 3e6
+_FIT = 1e-3
+_LEAPING_SHAPES = 6  # one wrong rule makes a few forms of impossible transition, and several events at once make many
 
 
-def common_causes(channels: list[Channel], steps: Steps, timing: Timing, ratio: float) -> Iterator[str]:
-    """Causes that touch several rates at once."""
-    tallies = [timing.tally(channel, channel.rate) for channel in channels]
+class _Evidence:
+    """The first steps of a log, with all that could have happened in them."""
 
-    def fit(factors: list[float]) -> bool:
-        found = [bounds.poisson(c, f * e, f * s) for (c, e, s), f in zip(tallies, factors, strict=True)]
-        return min(found) * len(found) > FIT_ALPHA
+    def __init__(self, log: StepLog, model: SortingModel | PoolModel) -> None:
+        sizes = max(column.counts.nnz for column in log.columns.values()) / log.log.time.size
+        self.steps = log.part(0, int(min(_MOST_STEPS, _MOST_OPTIONS / len(log.columns) / (sizes + 2) ** 2)) + 1)
+        self.options = options_of(self.steps, model)
+        self.total = self._total(lambda o: 1.0)
+        self.timed = is_timed(self.steps, self.total)[0]
+        self._seen = [o.happened & self.timed[o.step] for o in self.options]
+        self._exposures = [o.rate * (self.steps.wait * self.timed)[o.step] for o in self.options]
 
-    count, exposure = int(timing.timed.sum()), float(timing.total @ timing.wait)
-    if not exposure:
-        return
-    scaled = (timing.total * timing.wait)[timing.timed]
-    if count > 10 and scaled.std() < 0.5 * scaled.mean():
-        yield "mean waits instead of exponential ones: the rescaled waits hardly vary"
-    stale = np.where(steps.first_of_run, timing.total, np.roll(timing.total, 1))
-    if (
-        timing.log_likelihood(timing.timed, stale)
-        > timing.log_likelihood(timing.timed, timing.total * count / exposure) + 5
-    ):
-        yield "stale propensities: the waits follow the rates of the state before"
-    elif not fit([1.0] * len(channels)):
-        fusing = [channel.event in (BACK, FUSION) for channel in channels]
-        for words, factor in (("k doubled", 2.0), ("k halved", 0.5)):
-            if fit([factor if fuses else 1.0 for fuses in fusing]):
-                yield words
-        if fit([count / exposure] * len(channels)) and timing.shape(timing.total * count / exposure)[0] > FIT_ALPHA:
-            yield unit_words(count / exposure, math.sqrt(count) / exposure, ratio)
+    def _total(self, factor: Factor) -> Array:
+        return np.sum([np.bincount(o.step, o.rate * factor(o), self.steps.wait.size) for o in self.options], axis=0)
+
+    def gain(self, factor: Factor) -> float:
+        """The log-likelihood, less that of the right model."""
+        gain = 0.0
+        for o, seen, exposure in zip(self.options, self._seen, self._exposures, strict=True):
+            scale = np.broadcast_to(factor(o), seen.shape) * 1.0
+            gain += np.log(np.maximum(scale[seen], 1e-300)).sum() - ((scale - 1) * exposure).sum()
+        return float(gain)
+
+    def tally(self, names: set[str]) -> tuple[float, float]:
+        """The events of these names, and their expected number."""
+        at = [i for i, o in enumerate(self.options) if o.event.name in names]
+        return float(sum(self._seen[i].sum() for i in at)), float(sum(self._exposures[i].sum() for i in at))
+
+    def rescaled_waits(self, factor: Factor = lambda o: 1.0) -> Array:
+        return np.asarray((self._total(factor) * self.steps.wait)[self.timed & ~self.steps.closes])
+
+    def fits(self, factor: Factor) -> bool:
+        """Whether the waits are exponential, and the events right in classes of size, count and composition."""
+        squares = []
+        for o, seen, exposure in zip(self.options, self._seen, self._exposures, strict=True):
+            marks = np.minimum(o.s, 3), np.minimum(o.count, 3), o.s == o.u, o.mother.phi > np.median(o.mother.phi)
+            classes = np.ravel_multi_index([mark.astype(int) for mark in marks], (4, 4, 2, 2))
+            counts, expected = np.bincount(classes, seen), np.bincount(classes, exposure * factor(o))
+            squares += ((counts - expected)[expected >= 5] ** 2 / expected[expected >= 5]).tolist()
+        waits = self.rescaled_waits(factor)
+        unfinished = (self.steps.closes | self.steps.open_ends).sum() / waits.size
+        blur = is_timed(self.steps, self.total)[1][self.timed].mean()
+        gap = max(0.0, stats.kstest(waits, "expon", method="asymp").statistic - unfinished - blur)
+        return bool(stats.chi2.sf(sum(squares), len(squares)) > _FIT and 2 * math.exp(-2 * waits.size * gap**2) > _FIT)
 
 
-def own_causes(channel: Channel, timing: Timing, alpha: float) -> Iterator[str]:
-    count, exposure, _ = timing.tally(channel, channel.rate)
-    if exposure:
-        as_is, scaled = (timing.log_likelihood(channel.happened, channel.rate * f) for f in (1.0, count / exposure))
-        for words, rival in channel.rivals.items():
-            score = timing.log_likelihood(channel.happened, rival)
-            if score > max(as_is + 5, scaled - 5) and bounds.poisson(*timing.tally(channel, rival)) > FIT_ALPHA / 10:
-                yield words
-    if (choice := channel.choice) and bounds.bernstein(choice.excess, choice.variance, choice.reach) < alpha:
-        favoured = "large" if choice.excess > 0 else "small"
-        yield f"partners chosen by size in {channel.name}: {favoured} ones are favoured"
+def _rescalings(evidence: _Evidence, model: SortingModel | PoolModel) -> Iterator[tuple[float, Mistake]]:
+    """The best factor for all rates, for both kinds of fusion, and for each kind alone, which has no words."""
+    names = {o.event.name for o in evidence.options}
+    groups = [names, {BACK.name, FUSION.name} & names, *({name} for name in sorted(names))]
+    for at, group in enumerate(groups):
+        count, expected = evidence.tally(group)
+        if expected and group not in groups[:at]:
+            scale, error = count / expected, math.sqrt(count) / expected
+            words = [unit_words(scale, error, float(model.ratio)), f"a k that is {scale:.2f} times the model's", ""]
+            mistake = Mistake(words[min(at, 2)], lambda o, g=group, s=scale: s if o.event.name in g else 1.0)  # type: ignore[misc]
+            yield evidence.gain(mistake.factor), mistake
 
 
-def why_impossible(log: EventLog, model: SortingModel | PoolModel) -> Iterator[str]:
-    gaps = np.diff(log.time)[np.diff(log.run) == 0]
-    if gaps.size > 3 and np.mean(np.isclose(gaps, np.median(gaps), rtol=1e-3, atol=0)) > 0.7:
-        yield "The rows lie on a time grid. An event log needs one row for every event."
+def _another_phi_star(evidence: _Evidence) -> tuple[float, Mistake]:
+    def loss(power: float) -> float:
+        return -evidence.gain(with_parameters(phi_star=10**power))
+
+    best = optimize.minimize_scalar(loss, bounds=(-4, 3), method="bounded", options={"xatol": 1e-3})
+    return -best.fun, Mistake(f"a wrong phi*: about {10**best.x:.2g}", with_parameters(phi_star=10**best.x))
+
+
+def _plain_enough(evidence: _Evidence, mistake: Mistake) -> bool:
+    touched = {o.event.name for o in evidence.options if np.any(mistake.factor(o) != 1)}
+    return max(evidence.tally(touched)) >= _FEWEST_EVENTS
+
+
+def cause_in_rates(log: StepLog, model: SortingModel | PoolModel) -> str | None:
+    evidence = _Evidence(log, model)
+    if evidence.rescaled_waits().size < 10:
+        return None
+    named = [(evidence.gain(mistake.factor), mistake) for mistake in mistakes(model, evidence.steps, evidence.total)]
+    if isinstance(model, SortingModel):
+        gain, mistake = _another_phi_star(evidence)
+        if gain > evidence.gain(with_parameters(phi_star=0.0)) + _FOR_A_FREE_NUMBER:
+            named.append((gain - 1, mistake))
+    scaled = sorted(_rescalings(evidence, model), key=lambda found: -found[0])
+    if not scaled:
+        return None
+    gain, best = max(named, key=lambda found: found[0])
+    if best.plain:
+        leads = gain > scaled[0][0] - _FOR_A_FREE_NUMBER and _plain_enough(evidence, best)
+    else:
+        leads = gain > scaled[0][0] + _OVER_RESCALING
+    rivals, margin = [other for other, mistake in named if mistake.words != best.words], _OVER_OTHERS
+    if not leads:
+        rivals, margin = [other for other, _ in named + scaled[1:]], _OVER_OTHERS + _OVER_RESCALING
+        gain, best = scaled[0]
+    clear = gain > max(_OVER_THE_MODEL, max(rivals, default=0) + margin)
+    return best.words if best.words and clear and evidence.fits(best.factor) else None
+
+
+def why_impossible(log: EventLog, model: SortingModel | PoolModel, faults: ImpossibleLog) -> Iterator[str]:
     if isinstance(model, SortingModel):
         other = "reduced" if model.chain == "full" else "full"
         for words, rival in (
@@ -77,3 +142,6 @@ def why_impossible(log: EventLog, model: SortingModel | PoolModel) -> Iterator[s
             except (ImpossibleLog, InputError):
                 continue
             yield f"Every transition is possible with {words}."
+            return
+    if faults.shapes >= _LEAPING_SHAPES:
+        yield "The data fit tau-leaping, or a log with rows left out: one row holds several events."

@@ -1,212 +1,157 @@
-"""An event log against the rate laws, step by step.
-
-Given the state, the wait times the total rate is exponential, the kind of event is chosen by its share of
-that rate, and the partners by their weights. Each check sums one of these over the steps, as a martingale.
-"""
+"""An event log against the rate laws, step by step."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._numbers import Number, proportion
-from ..formats import logs, read_events, sources
-from ..formats.logs import EventLog
-from ..model.pool import PoolModel, pool_from
-from ..model.sorting import SortingModel, require_chain
+from ..formats.read_runs import Runs
+from ..model.pool import PoolModel
+from ..model.sorting import SortingModel
 from . import _bounds as bounds
-from ._causes import common_causes, own_causes, why_impossible
-from ._channels import Channel, channels_of
-from ._report import MOST_UNSEEN, POWER_Z, Check, Panel, Report, all_passed, conclude, impossible, likely
-from ._steps import ImpossibleLog, Steps, steps_of
-from ._timing import Timing
+from ._causes import cause_in_rates
+from ._endings import repeated_runs, unsorted_runs
+from ._report import FIT_ALPHA, MOST_UNSEEN, POWER_Z, Check, Panel, Report, all_passed, conclude, worst_of
+from ._steps import StepLog, state_words
+from ._tallies import STATES, WAIT_EDGES, Channel, Tallies, tallies_of
 
 _RARE = 0.01  # a kind of event this rare does not by itself make a log inconclusive
 
 
-def _rate_check(channel: Channel, timing: Timing, level: float) -> Check:
-    count, exposure, slack = timing.tally(channel, channel.rate)
-    name, p_value = f"rate of {channel.name}", bounds.poisson(count, exposure, slack)
+def _rate_check(name: str, channel: Channel, level: float) -> Check:
+    count, exposure, slack = int(channel.counts[0]), float(channel.exposures[0]), channel.slack
+    title, p_value = f"rate of {name}", bounds.poisson(count, exposure, slack)
     if not exposure:
-        return Check(name=name, p_value=p_value, level=level, detail=f"{count:,} events in no time")
+        return Check(name=title, p_value=p_value, level=level, detail=f"{count:,} events in no time")
     ratio, error = count / exposure, math.sqrt(max(count, 1)) / exposure
     digits = min(12, max(0, 1 - math.floor(math.log10(error * 3))))
-    detail = f"{channel.name} runs at {ratio:.{digits}f} +/- {error:.{digits}f} times the model's rate"
+    detail = f"{name} runs at {ratio:.{digits}f} +/- {error:.{digits}f} times the model's rate"
     interval = bounds.poisson_interval(count, exposure, slack, level)
     return Check(
-        name=name, p_value=p_value, level=level, detail=detail, estimate=ratio, std_error=error, interval=interval
+        name=title, p_value=p_value, level=level, detail=detail, estimate=ratio, std_error=error, interval=interval
     )
 
 
-def _worst(name: str, found: list[tuple[float, str]], level: float) -> Check:
-    p_value, detail = min(found, default=(1.0, "nothing to choose from"))
-    return Check(name=name, p_value=min(1.0, p_value * max(1, len(found))), level=level, detail=detail)
+def _longer(tallies: Tallies) -> np.ndarray:
+    """The share of the rescaled waits past each edge."""
+    return np.asarray(tallies.waits[::-1].cumsum()[::-1] / max(tallies.waits.sum(), 1))
 
 
-def _by_state(channel: Channel, steps: Steps, timing: Timing) -> Iterator[tuple[float, str]]:
-    change = np.where(steps.first_of_run, 0.0, np.diff(channel.rate, prepend=0.0))
-    high = channel.rate > channel.rate[channel.rate > 0].mean()
-    for words, among in (("high", high), ("low", ~high), ("just risen", change > 0), ("just fallen", change < 0)):
-        count, exposure, slack = timing.tally(channel, channel.rate, among)
-        yield (
-            bounds.poisson(count, exposure, slack),
-            f"worst for {channel.name} with its rate {words}: {count:,} events, expected {exposure:,.1f}",
-        )
-
-
-def _checks(channels: list[Channel], steps: Steps, timing: Timing, alpha: float) -> list[Check]:
-    level = alpha / 8  # half of alpha goes to the rates
-    checks = [_rate_check(channel, timing, alpha / 2 / len(channels)) for channel in channels]
-    p_value, distance = timing.shape(timing.total)
-    checks.append(
-        Check(name="waiting times", p_value=p_value, level=level, detail=f"largest gap from exponential {distance:.2g}")
-    )
-    mix, partners = [], []
-    for channel in channels:
-        share, count = channel.rate / timing.total, np.count_nonzero(channel.happened)
-        p_value = bounds.bernstein(count - share.sum(), float(share @ (1 - share)), 1.0)
-        mix.append((p_value, f"worst for {channel.name}: {count:,} events, expected {share.sum():,.1f}"))
-        if choice := channel.choice:
-            score = choice.excess / math.sqrt(choice.variance)
-            words = (
-                f"worst for {channel.name}: {'larger' if score > 0 else 'smaller'} by {abs(score):.1f} standard errors"
-            )
-            partners.append((bounds.bernstein(choice.excess, choice.variance, choice.reach), words))
-    by_state = [found for channel in channels for found in _by_state(channel, steps, timing)]
+def _wait_checks(tallies: Tallies, level: float) -> list[Check]:
+    timed = tallies.waits.sum()
+    distance = float(np.abs(_longer(tallies) - np.exp(-WAIT_EDGES)).max()) if timed else 0.0
+    p_value = bounds.dkw(distance - (tallies.blur + tallies.unfinished) / max(timed, 1), timed)
+    longest = max(tallies.longest[0], 0.0)
     return [
-        *checks,
-        _worst("rates by state", by_state, level),
-        _worst("mix of events", mix, level),
-        _worst("choice of partners", partners, level),
+        Check(
+            name="waiting times", p_value=p_value, level=level, detail=f"largest gap from exponential {distance:.2g}"
+        ),
+        Check(
+            name="longest wait",
+            p_value=min(1.0, tallies.steps * math.exp(-longest)),
+            level=level,
+            detail=f"{longest:.3g} times the mean for its state",
+        ),
     ]
 
 
-def _read(data: Any) -> tuple[EventLog, Callable[[int], str], list[str]]:
-    if isinstance(data, EventLog):
-        return data, lambda row: f"row {row + 1}", []
-    sheets = sources.sheets_of(data)
-    found, ends = [read_events.events_of(sheet) for sheet in sheets], np.cumsum([len(sheet) for sheet in sheets])
-    fields: dict[str, Any] = {
-        "run": np.concatenate([log.run + end - len(log.run) for log, end in zip(found, ends, strict=True)])
+def _channel_checks(tallies: Tallies, level: float) -> list[Check]:
+    by_state, mix, with_wait, partners = [], [], [], []
+    for name, channel in tallies.channels.items():
+        for words, count, exposure in zip(STATES, channel.counts[1:], channel.exposures[1:], strict=True):
+            detail = f"worst for {name} with {words}: {count:,.0f} events, expected {exposure:,.1f}"
+            by_state.append((bounds.poisson(count, exposure, channel.slack), detail))
+        detail = f"worst for {name}: {channel.expected + channel.mix[0]:,.0f} events, expected {channel.expected:,.1f}"
+        mix.append((bounds.bernstein(channel.mix[0], channel.mix[1], 1.0), detail))
+        for excess, variance in channel.with_wait:
+            if variance > 1e-9:
+                detail = f"worst for {name}: {abs(excess) / math.sqrt(variance):.1f} standard errors"
+                with_wait.append((bounds.bernstein(excess, variance, 0.5), detail))
+        excess, variance = channel.partners
+        if variance > 1e-9:
+            score = (
+                f"{'larger' if excess > 0 else 'smaller'} by {abs(excess) / math.sqrt(variance):.1f} standard errors"
+            )
+            partners.append((bounds.bernstein(excess, variance, channel.reach), f"worst for {name}: {score}"))
+    found = {
+        "rates by state": by_state,
+        "mix of events": mix,
+        "independence of wait and event": with_wait,
+        "choice of partners": partners,
     }
-    for name in ("time", "n_a", "n_b", "counts_a", "counts_b"):
-        parts = [getattr(log, name) for log in found]
-        missing = [part is None for part in parts]
-        if any(missing) and not all(missing):
-            raise InputError(f"{sheets[missing.index(True)].source} lacks a column that the other files have")
-        fields[name] = None if missing[0] else logs.stack(parts) if name.startswith("counts") else np.concatenate(parts)
-
-    def where(row: int) -> str:
-        at = int(np.searchsorted(ends, row, "right"))
-        return sheets[at].where(row - ends[at])
-
-    return EventLog(**fields), where, [note for sheet in sheets for note in sheet.notes]
+    return [worst_of(name, tests, level) for name, tests in found.items()]
 
 
-def events(
-    data: Any,
-    model: SortingModel | PoolModel | None = None,
-    *,
-    alpha: float = 1e-3,
-    n: Number | None = None,
-    ratio: Number | None = None,
-    phi_star: Number | None = None,
-    budding_rate: Number | None = None,
-) -> Report:
-    """Judge a log with one row for every event, at any system size, and name the rule that is off.
+def _cause(
+    checks: dict[str, Check], tallies: Tallies, steps: StepLog, runs: Runs, model: SortingModel | PoolModel
+) -> str | None:
+    def fit(*names: str) -> bool:
+        return all(checks[name].p_value > FIT_ALPHA for name in names)
 
-    Parameters
-    ----------
-    data : path, list of paths, EventLog or table
-        The columns ``run, time, n_b, sizes`` or ``time, B, D1, D2, …``, with times in 1/K, or in the unit of the
-        model's ``budding_rate``.
-    model : SortingModel or PoolModel
-        What the simulator is meant to simulate.
-    alpha : float
-        The chance, at most, that a right simulator fails.
-    n, ratio, phi_star, budding_rate : optional
-        The parameters of a :class:`PoolModel`, in place of ``model``.
+    if tallies.waits.max() > 0.4 * tallies.waits.sum() > 4:
+        return "mean waits instead of exponential ones: the rescaled waits hardly vary"
+    if not checks["different runs"].passed:
+        return f"repeated runs, as from a seed that is used again: {checks['different runs'].detail}"
+    if not checks["independence of wait and event"].passed and fit("waiting times", "mix of events", "longest wait"):
+        return "one random number for both the wait and the event: each is right alone, and they depend on each other"
+    step = tallies.longest[1]
+    if checks["longest wait"].p_value < 1e-12 and steps.part(step, step + 1).closes[0] and fit("mix of events"):
+        state = state_words(steps.columns, steps.before[step])
+        if checks["waiting times"].passed or tallies.waits.sum() < 30:
+            return f"a frozen run: it stays at {state} up to {runs.where(steps.after[step])}, a wait that is impossible"
+    return cause_in_rates(steps, model)
 
-    Returns
-    -------
-    Report
-        The verdict, the checks, and findings in words.
 
-    Examples
-    --------
-    >>> log = ve.simulate.events(ve.SortingModel(n_a=50, n_b=50, ratio=4), runs=100)
-    >>> ve.validate.events(log, ve.SortingModel(n_a=50, n_b=50, ratio=2)).findings[-1]
-    'The data fit k doubled.'
-    """
-    alpha = proportion(alpha, "alpha")
-    if isinstance(subject := model, SortingModel) and n is ratio is phi_star is budding_rate is None:
-        require_chain(subject, "an event log")
-    elif model is None and n is None:
-        raise InputError("give a SortingModel or a PoolModel")
-    else:
-        subject = pool_from(model, n=n, ratio=ratio, phi_star=phi_star, budding_rate=budding_rate)
-        if subject.kernel != "constant":
-            raise InputError("an event log is judged for the constant kernel only")
-    log, where, notes = _read(data)
-    try:
-        steps = steps_of(log, subject, where)
-    except ImpossibleLog as faults:
-        return impossible(
-            "possible transitions", [*faults.args, *why_impossible(log, subject), *notes], alpha, log.time.size
-        )
-    if not steps.end.size:
-        return conclude(
-            [], notes, alpha=alpha, samples=0, unseen=math.inf, unseen_in="any rate", enough=False, panels=[]
-        )
-
-    channels = channels_of(steps, subject)
-    timing = Timing.of(steps, channels)
-    checks, findings = _checks(channels, steps, timing, alpha), []
-    rates = checks[: len(channels)]
-    if not all_passed(checks):
-        causes = list(common_causes(channels, steps, timing, float(subject.ratio)))
-        causes = causes or [cause for channel in channels for cause in own_causes(channel, timing, alpha)]
-        findings = [f"{check.detail[0].upper()}{check.detail[1:]}." for check in rates if not check.passed]
-        findings += likely(causes, "No named cause fits beyond that. If runs were dropped from the log, put them back.")
-    if not timing.timed.all():
-        findings.append(
-            f"{np.mean(~timing.timed):.1%} of the waits are too coarsely rounded to time; write more digits."
-        )
-
-    tallies = [timing.tally(channel, channel.rate) for channel in channels]
-    reach = bounds.threshold(rates[0].level) + POWER_Z
-    unseen = [(reach * math.sqrt(e) + reach**2 / 6 + slack) / e if e else math.inf for _, e, slack in tallies]
-    common = [u for u, c in zip(unseen, channels, strict=True) if np.mean(c.rate / timing.total) > _RARE]
-    worst = int(np.argmax(unseen))
-    waits, grid = (
-        np.sort((timing.total * timing.wait)[timing.timed]),
-        np.linspace(0, math.log(steps.end.size) + 1, 200),
-    )
+def _panels(tallies: Tallies, rates: list[Check]) -> list[Panel]:
+    shown = math.log(tallies.steps) + 1 > WAIT_EDGES
     ratios, errors = np.array([[check.estimate or 0.0, check.std_error or 0.0] for check in rates]).T
-    panels = [
-        Panel(
-            "wait times total rate",
-            "share longer",
-            grid,
-            1 - np.searchsorted(waits, grid) / max(waits.size, 1),
-            np.exp(-grid),
-            "semilog",
-        ),
-        Panel(
-            "", "observed over model rate", [c.name for c in channels], ratios, np.ones(len(rates)), errors=2 * errors
-        ),
+    edges = WAIT_EDGES[shown]
+    return [
+        Panel("wait times total rate", "share longer", edges, _longer(tallies)[shown], np.exp(-edges), "semilog"),
+        Panel("", "observed over model rate", list(tallies.channels), ratios, np.ones(len(rates)), errors=2 * errors),
     ]
+
+
+def judge_events(runs: Runs, steps: StepLog, model: SortingModel | PoolModel, alpha: float) -> Report:
+    tallies, level = tallies_of(steps, model), alpha / 14  # half of alpha goes to the rates
+    if not tallies.channels:
+        return conclude([], runs.notes, alpha=alpha, samples=0, unseen=math.inf, unseen_in="any rate", enough=False)
+    rates = [
+        _rate_check(name, channel, alpha / 2 / len(tallies.channels)) for name, channel in tallies.channels.items()
+    ]
+    repeats, (endings, notes) = repeated_runs(steps), unsorted_runs(steps, model, level / 2)
+    detail = f"{repeats:,} runs repeat an earlier one"
+    checks = [*rates, *_wait_checks(tallies, level), *_channel_checks(tallies, level)]
+    checks.append(Check(name="different runs", p_value=float(not repeats), level=level / 2, detail=detail))
+
+    findings = []
+    if not all_passed(checks):
+        cause = _cause({check.name: check for check in checks}, tallies, steps, runs, model)
+        findings = [f"{check.detail[0].upper()}{check.detail[1:]}." for check in rates if not check.passed]
+        findings *= not (cause or "").startswith(("a frozen", "repeated"))  # the rates then only look wrong
+        findings.append(
+            f"The data fit {cause}." if cause else "No named cause fits. If runs were dropped, put them back."
+        )
+    if (untimed := 1 - tallies.waits.sum() / max(tallies.events, 1)) and tallies.events:
+        findings.append(f"{untimed:.1%} of the waits are too coarsely rounded to time; write more digits.")
+
+    reach, channels = bounds.threshold(rates[0].level) + POWER_Z, tallies.channels
+    unseen = {
+        name: (reach * math.sqrt(exposure) + reach**2 / 6 + channel.slack) / exposure
+        if (exposure := channel.exposures[0])
+        else math.inf
+        for name, channel in channels.items()
+    }
+    common = [unseen[name] for name, channel in channels.items() if channel.expected > _RARE * tallies.events]
+    worst = max(unseen, key=unseen.__getitem__)
     return conclude(
-        checks,
-        findings + notes,
+        checks + endings,
+        findings + notes + runs.notes,
         alpha=alpha,
-        samples=steps.end.size,
+        samples=tallies.events,
         unseen=unseen[worst],
-        unseen_in=f"the rate of {channels[worst].name}",
-        enough=max(common) <= MOST_UNSEEN,
-        panels=panels,
+        unseen_in=f"the rate of {worst}",
+        enough=max(common, default=math.inf) <= MOST_UNSEEN,
+        panels=_panels(tallies, rates),
     )

@@ -47,6 +47,8 @@ class Panel:
     exact: Array
     scale: str = "linear"
     errors: Array | None = None
+    band: tuple[Array, Array] | None = None
+    truth: str = "exact"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +56,7 @@ class Report:
     """``verdict`` is ``"pass"``, ``"fail"`` or ``"inconclusive"``, and ``findings`` say why in words.
 
     ``unseen_bias`` is the relative bias that these data would catch 19 times in 20: in the time scale for
-    times, in k for sizes, and in the least-seen rate for events.
+    times and courses, in k for sizes, and in the least-seen rate for events.
     """
 
     verdict: str
@@ -99,12 +101,10 @@ def all_passed(checks: Sequence[Check]) -> bool:
     return all(check.passed for check in checks)
 
 
-def unit_words(speed: float, error: float, ratio: float) -> str:
-    """Words for a clock on which every rate is ``speed`` times the model's."""
-    units = {"1/k_f rather than 1/K": 1 / ratio if ratio else math.inf, "minutes for seconds": 60.0}
-    units |= {"seconds for minutes": 1 / 60, "milliseconds for seconds": 1e-3, "seconds for milliseconds": 1e3}
-    named = [name for name, factor in units.items() if abs(speed - factor) <= 4 * error and factor != 1]
-    return f"another time unit{f' ({named[0]})' if named else ''}: every rate is {speed:.4g} times the model's"
+def worst_of(name: str, found: Sequence[tuple[float, str]], level: float) -> Check:
+    """One check from many p-values with their words, by the union bound."""
+    p_value, detail = min(found, default=(1.0, "nothing to test"))
+    return Check(name=name, p_value=min(1.0, p_value * max(1, len(found))), level=level, detail=detail)
 
 
 def likely(causes: list[str], otherwise: str) -> list[str]:
@@ -129,7 +129,7 @@ def conclude(
     unseen: float,
     unseen_in: str,
     enough: bool,
-    panels: Sequence[Panel],
+    panels: Sequence[Panel] = (),
 ) -> Report:
     verdict = "fail" if not all_passed(checks) else "pass" if enough else "inconclusive"
     size = f"A bias of up to {100 * unseen:.2g}%" if unseen < 0.995 else "A bias of 100% or more"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -13,10 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from .._compiled import Array
+from .._errors import InputError
 from .._numbers import Number, proportion
 from .._progress import silent
 from ..chains import stored_pool
 from ..formats import logs, read_sizes, sources
+from ..formats.sheet import Sheet
 from ..model.events import require_restated
 from ..model.pool import PoolModel, effective_ratio, pool_from
 from ..sizes import acyclic, compartments
@@ -144,9 +146,26 @@ def _unseen(pool: PoolModel, law: Array, worth: float, level: float) -> float:
     return float((bounds.threshold(level) + POWER_Z) * math.sqrt(variance / worth) / response) if response else math.inf
 
 
+def _refuse_other_kinds(sheet: Sheet) -> None:
+    """Snapshots may have times, but those of one long run on a grid."""
+    mother, clock = sheet.find(sources.MOTHER["b"]), sheet.find(sources.TIME)
+    if (mother is not None and sheet.numbers(mother).any()) or sheet.find(sources.MEAN) is not None:
+        raise InputError(
+            f"{sheet.source} has a mother; use `validate.course|validate course` or `validate.events|validate events`"
+        )
+    if clock is not None and read_sizes.counts_of(sheet, "b") is None:
+        raise sheet.lacks("column sizes", "; for sorting times use `validate.times|validate times`")
+    if clock is not None and len(sheet) > 10:
+        times, number = sheet.numbers(clock), read_sizes.counts_of(sheet, "b").sum(axis=1)
+        if np.mean(np.abs(np.diff(number)) == 1) > 0.9 and np.unique(np.diff(times).astype(np.float16)).size > 5:
+            raise InputError(f"{sheet.source} has a row for every event; use `validate.events|validate events`")
+        if np.sum(times == 0) > 1 and np.ptp(times):
+            raise InputError(f"{sheet.source} has several runs from their start; use `validate.course|validate course`")
+
+
 def _is_ragged_list(data: Any) -> bool:
     rows = data if isinstance(data, list | tuple) and data else [""]
-    return all(isinstance(row, Iterable) and not isinstance(row, str) for row in rows)
+    return all(isinstance(row, Iterable) and not isinstance(row, str | Mapping) for row in rows)
 
 
 def sizes(
@@ -186,6 +205,8 @@ def sizes(
     require_restated(pool, "the judging of snapshots")
     expected = _expected(pool.n, effective_ratio(pool))
     sheets = sources.sheets_of({"sizes": list(data)} if _is_ragged_list(data) else data)
+    for sheet in sheets:
+        _refuse_other_kinds(sheet)
     parts = [read_sizes.snapshots_of(sheet, pool.n) for sheet in sheets]
     counts, total = logs.stack(parts), sum(map(len, sheets))
     for sheet, mass in zip(sheets, map(logs.masses, parts), strict=True):
@@ -232,7 +253,7 @@ def sizes(
             expected.compartments[likely_number],
         ),
     ]
-    findings += [note for sheet in sheets for note in sheet.notes]
+    findings += sources.notes_of(sheets)
     enough = unseen <= MOST_UNSEEN and worth >= _FEWEST_INDEPENDENT
     return conclude(
         checks, findings, alpha=alpha, samples=total, unseen=unseen, unseen_in="k", enough=enough, panels=panels

@@ -1,168 +1,115 @@
-"""Sorting times against their exact law.
-
-The law is cut into some 2,000 fine bins, and every statistic is a function of the bins, so its law is known
-exactly. A rounded or censored time is an interval of bins, and a check fails only if it fails wherever in
-their intervals the times lie. That holds even if censoring depends on the path, as an event budget does.
-"""
+"""The verdict on sorting times: how they were rounded, censored or repeated, and what explains a failure."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from fractions import Fraction
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._compiled import Array
-from .._errors import AccuracyError, InputError, LimitError
+from .._errors import AccuracyError, InputError
 from .._numbers import Number, proportion, rational
-from ..chains.census import transient_states
 from ..formats import read_times, sources
-from ..formats.sheet import from_memory
+from ..formats.arrays import from_memory
 from ..model.sorting import SortingModel
-from ..passage.law import law_of
-from ..passage.mean_time import sorting_time
 from ..simulate import SimulatedTimes
 from . import _bounds as bounds
-from ._report import FIT_ALPHA, MOST_UNSEEN, POWER_Z, Check, Panel, Report, all_passed, conclude, likely, unit_words
+from . import _reference as reference
+from ._grid import even_step, grid_step
+from ._other_models import other_models
+from ._report import MOST_UNSEEN, Check, Panel, Report, all_passed, conclude
 from ._rounding import Rounding
+from ._time_checks import GRID_READINGS, Outcome, Sample, time_checks
+from ._time_laws import Bins, Law, exact_law, law_for
 
-_TAILS = (1e-5, 1e-4, 1e-3, 1e-2, 0.05)
 _FEWEST_RUNS = 30
-_CHEAP_STATES = 30_000
+_NAMING_PRECISION, _NAMING_DISTANCE, _NAMING_FIT = 0.03, 8, 2.5
 
 
 @dataclass(frozen=True)
-class _Bins:
-    """Bin i runs from ``edges[i]`` to the next edge, or to infinity; ``alive`` is the survival at its start."""
-
-    edges: Array
-    alive: Array
-
-    @property
-    def chances(self) -> Array:
-        return -np.diff(self.alive, append=0.0)
-
-    @property
-    def middles(self) -> Array:
-        return np.append((self.edges[:-1] + self.edges[1:]) / 2, self.edges[-1])
-
-    def index(self, times: Array) -> Array:
-        return np.maximum(np.searchsorted(self.edges, times, "right") - 1, 0)
-
-
-@dataclass(frozen=True)
-class _Sample:
-    """Each true time lies in [low, high]."""
+class _Data:
+    """Times, which of them are censored, and the ways in which they may have been rounded."""
 
     times: Array
-    low: Array
-    high: Array
+    stopped: Array
+    readings: dict[str, Sample]
+
+    def judged(self, law: Law, alpha: float) -> tuple[str, Outcome]:
+        """By the reading that fits best. If one of them is the true one, that is no more likely to fail than it is."""
+        found = ((name, time_checks(law, sample, alpha)) for name, sample in self.readings.items())
+        return max(found, key=lambda pair: (min(check.p_value for check in pair[1].checks), -pair[1].score))
 
 
-@lru_cache(maxsize=32)
-def _bins(model: SortingModel) -> _Bins:
-    law, tail = law_of(model), np.geomspace(1e-7, 1e-2, 25)
-    logit = np.concatenate([tail, np.linspace(0.02, 0.98, 25), 1 - tail[::-1]])
-    log10_edges = law.log10_quantiles(logit) - math.log10(model.budding_rate)
-    if log10_edges[-1] > 250:
-        raise LimitError(
-            "the sorting times of this model are past 1e250, which no simulation reaches; "
-            "use `validate.events|validate events`"
-        )
-    edges = np.unique(
-        np.append(0.0, np.interp(np.arange(0, logit.size - 1, 1 / 28), np.arange(logit.size), 10**log10_edges))
+def _data(times: Array, stopped: Array, *, uneven: bool = False) -> _Data:
+    """On an ``uneven`` grid a time lies anywhere between the values next to it."""
+
+    def sample(low: Array, high: Array, step: float | None = None) -> Sample:
+        return Sample(low, np.where(stopped, np.inf, high), step)
+
+    if uneven or not times.any():  # all may have been rounded down to 0
+        values = np.concatenate([[0], np.unique(times), [np.inf]])
+        at = np.maximum(np.searchsorted(values, times), 1)
+        return _Data(times, stopped, {"": sample(values[at - 1], values[at + 1])})
+    if step := grid_step(times[~stopped]):
+        cells = {name: times + shift * step for name, shift in GRID_READINGS.items()}
+        return _Data(times, stopped, {name: sample(low, low + step, step) for name, low in cells.items()})
+    blur = Rounding.of(times[~stopped]).step(times)
+    return _Data(times, stopped, {"": sample(times - blur, times + blur)})
+
+
+def _fits(data: _Data, law: Law) -> bool:
+    """Closely: the checks of a verdict are too lenient to tell one cause from another."""
+    outcome = data.judged(law, 0.1)[1]
+    return all_passed(outcome.checks) and outcome.score < _NAMING_FIT
+
+
+def _excess_of_ties(times: Array) -> tuple[int, float]:
+    """The times that repeat an earlier one, and a bound on the chance of so many, from how closely the others lie."""
+    ordered = np.sort(times)
+    values, counts = np.unique(ordered, return_counts=True)
+    if not (repeats := times.size - values.size):
+        return 0, 1.0
+    step = Rounding.of(values).step(values) if values.size >= 5 else 1e-6 * values
+    near = np.searchsorted(ordered, values + 50 * step) - np.searchsorted(ordered, values - 50 * step) - counts
+    # Also the ties that 32 random bits make, and those too rare to have a neighbour.
+    expected = 3 * (counts @ near) / 200 + times.size**2 * (
+        2.0**-32 + np.median(step / np.maximum(values, step + 1e-300))
     )
-    return _Bins(edges, np.minimum.accumulate(np.append(1.0, law(edges[1:], float(model.budding_rate))[0])))
+    return repeats, bounds.poisson(repeats, 0.0, max(expected, 1e-9))
 
 
-def _within_horizon(bins: _Bins, sample: _Sample) -> _Bins:
-    """Merge the bins past the point from which censoring hides more than a few runs."""
-    stopped, few = np.sort(sample.low[np.isinf(sample.high)]), int(math.sqrt(sample.low.size) / 30)
-    last = int(bins.index(stopped[few])) if stopped.size > few else bins.edges.size - 1
-    return _Bins(bins.edges[: last + 1], bins.alive[: last + 1])
+def _without_repeats(data: _Data) -> _Data:
+    first = np.unique(data.times[~data.stopped], return_index=True)[1]
+    some = np.flatnonzero(data.stopped)[:: max(1, round((~data.stopped).sum() / first.size))]
+    kept = np.append(np.flatnonzero(~data.stopped)[first], some)
+    return _data(data.times[kept], data.stopped[kept])
 
 
-def _checks(bins: _Bins, sample: _Sample, alpha: float) -> tuple[list[Check], float]:
-    """The checks, and the bias in time scale that they could miss."""
-    bins, runs, level = _within_horizon(bins, sample), sample.low.size, alpha / 4
-    low, high, chances, unit = (bins.index(sample.low), bins.index(sample.high), bins.chances, bins.edges[-1] or 1.0)
-    times, centre = bins.middles / unit, int(np.argmax(np.append(bins.alive[1:], 0.0) <= 0.5))
-    capped = f" up to {bins.edges[-1]:.4g}" if bins.alive[-1] > 1e-6 else ""
-
-    def mean_check(name: str, what: str, scores: Array, least: float, most: float) -> Check:
-        detail = f"{what}{capped}: {unit * (least + most) / 2:.4g}, exact {unit * (scores @ chances):.4g}"
-        return Check(name=name, p_value=bounds.chernoff(scores, chances, least, most, runs), level=level, detail=detail)
-
-    least, most, away = times[low].mean(), times[high].mean(), np.abs(times - times[centre])
-    nearest, farthest = away[np.clip(centre, low, high)].mean(), np.maximum(away[low], away[high]).mean()
-    most_past, fewest_past = (np.bincount(at, minlength=times.size)[::-1].cumsum()[::-1] for at in (high, low))
-    distance = max(np.max(fewest_past / runs - bins.alive), np.max(bins.alive - most_past / runs))
-    marks = {int(np.abs(bins.alive - mark).argmin()) for tail in _TAILS for mark in (tail, 1 - tail)}
-    p_tail, mark = min((bounds.binomial(fewest_past[at], most_past[at], runs, bins.alive[at]), at) for at in marks)
-    tails = f"{fewest_past[mark]:,} runs past {bins.edges[mark]:.4g}, expected {runs * bins.alive[mark]:,.1f}"
-    checks = [
-        mean_check("mean", "mean", times, least, most),
-        mean_check("spread", "mean distance from the median", away, nearest, farthest),
-        Check(
-            name="law",
-            p_value=bounds.dkw(distance, runs),
-            level=level,
-            detail=f"largest gap in survival {distance:.2g}",
-        ),
-        Check(name="tails", p_value=min(1.0, p_tail * len(marks)), level=level, detail=tails),
-    ]
-    deviation, response = math.sqrt((times - times @ chances) ** 2 @ chances), times[:-1] @ chances[:-1]
-    missed = (bounds.threshold(level) + POWER_Z) * deviation / math.sqrt(runs) + most - least
-    return checks, missed / response if response else math.inf
-
-
-def _rival_models(model: SortingModel) -> Iterator[tuple[str, SortingModel]]:
-    other = "reduced" if model.chain == "full" else "full"
-    yield f'the {other} chain (`chain="{other}"`)', replace(model, chain=other)
-    if 1e-99 < model.ratio < 1e99:
-        yield "k doubled", replace(model, ratio=2 * model.ratio)
-        yield "k halved", replace(model, ratio=model.ratio / 2)
-    other = "both" if model.budding == "b" else "b"
-    yield f'`budding="{other}"`', replace(model, budding=other)
-    if model.n_a != model.n_b and model.budding == "b":
-        yield "N_A and N_B swapped", replace(model, n_a=model.n_b, n_b=model.n_a)
-    if model.phi_star:
-        yield "phi* left out", replace(model, phi_star=Fraction(0))
-
-
-def _causes(model: SortingModel, sample: _Sample, checks: list[Check]) -> Iterator[str]:
-    def fits(bins: _Bins) -> bool:
-        return all_passed(_checks(bins, sample, FIT_ALPHA)[0])
-
-    bins, finished = _bins(model), np.isfinite(sample.high)
-    mean, error = sample.times.mean(), 1 / math.sqrt(finished.size)
-    for words, rival in _rival_models(model):
-        try:
-            if transient_states(rival) > max(_CHEAP_STATES, transient_states(model)):
-                continue  # a hint is not worth minutes
-            exact_mean = sorting_time(rival, rtol=1e-4, std=False).mean
-            if (not finished.all() or abs(mean / exact_mean - 1) < 8 * error) and fits(_bins(rival)):
-                yield words
-        except (InputError, AccuracyError):
-            continue
-    if finished.mean() > 0.6 and mean > 0:
-        exact = bins.middles @ bins.chances if finished.all() else bins.edges[np.argmax(bins.alive <= 0.5)]
-        speed = exact / (mean if finished.all() else max(np.median(sample.times), 1e-9 * mean))
-        if fits(_Bins(bins.edges / speed, bins.alive)):
-            yield unit_words(speed, speed * error, float(model.ratio))
-    last = int(bins.index(sample.high.max())) + 1
-    lost = bins.alive[last] if finished.all() and last < bins.edges.size else 1.0
-    if lost < 0.9 and fits(_Bins(bins.edges[:last], (bins.alive[:last] - lost) / (1 - lost))):
-        longest = sample.times.max()
-        yield f"long runs dropped: none is past {longest:.4g}, where {lost:.2%} should be; mark them as censored"
-    median = bins.edges[np.argmax(bins.alive <= 0.5)]
-    if checks[0].passed and np.abs(sample.times - median).mean() < 0.9 * (np.abs(bins.middles - median) @ bins.chances):
-        yield "mean waits instead of exponential ones: the mean is right and the spread too small"
+def _cause(model: SortingModel, data: _Data, law: Law, outcome: Outcome) -> str | None:
+    """The one cause that fits. Many faults only shift the mean, so the data must be precise and far from the model."""
+    found, bins = [], law.fine
+    last = int(bins.index(data.times.max())) + 1
+    if not data.stopped.any() and last < bins.edges.size and (lost := bins.alive[last]) * data.times.size > 15:
+        kept = Bins(bins.edges[:last], (bins.alive[:last] - lost) / (1 - lost), bins.runs)
+        if (
+            lost < 0.9
+            and data.times.size >= 100
+            and _fits(data, Law(kept, lambda t: (law.survival(t) - lost) / (1 - lost)))
+        ):
+            longest = f"none is past {data.times.max():.4g}, where {lost:.2%} should be"
+            found.append(f"long runs dropped: {longest}; mark them as censored")
+    if data.times.size * _NAMING_PRECISION**2 > 0.25 and outcome.score > _NAMING_DISTANCE and bins.runs == math.inf:
+        for words, rival in other_models(model):
+            assert isinstance(rival, SortingModel)
+            try:
+                if _fits(data, other := exact_law(rival)) and data.judged(other, 0.1)[1].precision < _NAMING_PRECISION:
+                    found.append(words)
+            except (InputError, AccuracyError):
+                continue
+    return found[0] if len(found) == 1 else None
 
 
 def _read(data: Any, censored: ArrayLike | None, column: str | int | None) -> tuple[Array, Array, list[str]]:
@@ -175,7 +122,23 @@ def _read(data: Any, censored: ArrayLike | None, column: str | int | None) -> tu
         if more.size != values.size:
             raise InputError(f"censored has {more.size:,} entries for {values.size:,} times")
         flags = flags | more
-    return values, flags, [note for sheet in sheets for note in sheet.notes]
+    return values, flags, sources.notes_of(sheets)
+
+
+def _repeats(found: _Data, law: Law, level: float) -> tuple[_Data, Check | None]:
+    """Equal times come from a grid, even or not, or from seeds that were used again."""
+    finished = found.times[~found.stopped]
+    if len(found.readings) > 1 or not finished.any():
+        return found, None
+    # Ties at the largest time alone come from a time limit.
+    repeats, p_value = _excess_of_ties(finished[finished < finished.max()] if np.ptp(finished) else finished)
+    if p_value < level:
+        logs = np.log(np.unique(finished[finished > 0]))
+        geometric = logs.size > 3 and even_step(logs, np.full(logs.size, 1e-4)) is not None
+        if geometric or not all_passed(_without_repeats(found).judged(law, 0.01)[1].checks):
+            return _data(found.times, found.stopped, uneven=True) if repeats > finished.size / 2 else found, None
+    detail = f"{repeats:,} times repeat an earlier one"
+    return found, Check(name="different runs", p_value=p_value, level=level, detail=detail)
 
 
 def times(
@@ -189,10 +152,13 @@ def times(
 ) -> Report:
     """Judge independent sorting times by their mean, spread, whole law and tails.
 
+    Times read off a grid are allowed for. Where the exact law is out of reach, the yardstick is our own simulator.
+
     Parameters
     ----------
     data : path, list of paths, array_like or table
-        One time for each run, in 1/K, or in the unit of the model's ``budding_rate``.
+        One time for each run; NaN, NA or inf for one that did not sort. Times are
+        in 1/K, or in the unit of the model's ``budding_rate``.
     model : SortingModel
         What the simulator is meant to simulate.
     alpha : float
@@ -216,41 +182,62 @@ def times(
     """
     alpha = proportion(alpha, "alpha")
     values, stopped, notes = _read(data, censored, column)
-    half = Rounding.of(values).step(values) / 2
+    unknown = np.isnan(values)
     if max_time is not None:
         limit = float(rational(max_time, "max_time", positive=True))
-        stopped, values = stopped | (values + half >= limit), np.minimum(values, limit)
-    sample, bins = _Sample(values, values - half, np.where(stopped, np.inf, values + half)), _bins(model)
-    checks, unseen = _checks(bins, sample, alpha)
-
-    findings = []
-    if not all_passed(checks):
-        findings = likely(
-            list(_causes(model, sample, checks)),
-            "No usual cause fits; `validate.events|validate events` names the rule.",
+        blur = Rounding.of(values[~unknown]).step(np.array(limit))
+        values = np.where(unknown, limit, values)
+        stopped, values = stopped | (values + min(blur / 2, 1e-3 * limit) >= limit), np.minimum(values, limit)
+    elif unknown.all():
+        raise InputError("no run has a time; give the time at which they were stopped as `max_time`")
+    elif unknown.any():
+        values = np.where(unknown, values[~unknown].max(), values)
+        notes.append(
+            f"{unknown.sum():,} runs have no time, and are taken to outlast the others; better, give `max_time`."
         )
-        if (at_end := np.sum((values == values.max()) & ~stopped)) > 2 and values.max() > values.min():
-            findings.append(f"{at_end:,} times equal {values.max():g}; if that is a time limit, pass it as `max_time`.")
-    seen = _within_horizon(bins, sample)
+    law = law_for(model, values.size, 2 * float(values.max()))
+    found, repeats = _repeats(_data(values, stopped), law, alpha / 20)
+    reading, outcome = found.judged(law, 0.95 * alpha)
+    if not all_passed(outcome.checks) and unknown.any() and max_time is None:  # they may have stopped at any time
+        lenient = _data(np.where(unknown, 0.0, values), stopped).judged(law, 0.95 * alpha)[1]
+        outcome = replace(lenient, unseen=math.inf) if all_passed(lenient.checks) else outcome
+
+    checks, findings, seen = outcome.checks + [repeats] * (repeats is not None), [], outcome.bins
+    if repeats and not repeats.passed:
+        findings.append(f"The data fit repeated runs, as from a seed that is used again: {repeats.detail}.")
+    elif not all_passed(outcome.checks):
+        cause = _cause(model, found, law, outcome)
+        findings.append(
+            f"The data fit {cause}." if cause else "No named cause fits; `validate.events|validate events` sees more."
+        )
+    at_end = np.sum((values == values.max()) & ~stopped)
+    if not all_passed(outcome.checks) and at_end > 2 * np.sum(values == np.sort(values)[values.size // 2]):
+        findings.append(f"{at_end:,} times equal {values.max():g}; if that is a time limit, pass it as `max_time`.")
     if stopped.any():
         hidden = f"; the law past {seen.edges[-1]:.4g} ({seen.alive[-1]:.2%} of it) is not tested"
         findings.append(f"{stopped.sum():,} runs are censored{hidden if seen.alive[-1] > 1e-6 else ''}.")
-    if np.median(half) > 1e-3 * np.median(values):
-        findings.append(f"The times look rounded to about {2 * np.median(half):.1g}, which the checks allow for.")
-    shown = seen.alive > min(0.1, 0.3 / values.size)
-    alive = 1 - np.searchsorted(np.sort(values), seen.edges[shown]) / values.size
+    unseen, step = outcome.unseen, found.readings[reading].step
+    if step and step > 1e-3 * values.mean():
+        findings.append(f"The times lie on a grid of step {step:.4g}, and fit best as {reading}.")
+        unseen += step / max(values.mean(), step)  # a bias of up to one step can pass for another way of rounding
+    findings += [reference.note(int(seen.runs))] if seen.runs < math.inf else []
+
+    shown, low = seen.alive > min(0.1, 0.3 / values.size), np.sort(found.readings[reading].low + (step or 0) / 4)
+    alive, label = (
+        1 - np.searchsorted(low, seen.edges[shown]) / values.size,
+        "exact" if seen.runs == math.inf else "our simulator",
+    )
     panels = [
-        Panel("time", "share not yet sorted", seen.edges[shown], alive, seen.alive[shown], s)
-        for s in ("linear", "semilog")
+        Panel("time", "share not yet sorted", seen.edges[shown], alive, seen.alive[shown], scale, truth=label)
+        for scale in ("linear", "semilog")
     ]
-    enough = unseen <= MOST_UNSEEN and values.size >= _FEWEST_RUNS and seen.alive[-1] < 0.9
     return conclude(
-        checks,
+        [check for check in checks if check],
         findings + notes,
         alpha=alpha,
         samples=values.size,
         unseen=unseen,
         unseen_in="the time scale",
-        enough=enough,
+        enough=unseen <= MOST_UNSEEN and values.size >= _FEWEST_RUNS and seen.alive[-1] < 0.9,
         panels=panels,
     )
