@@ -1,4 +1,4 @@
-"""The time course beside the survival, and the time and memory of judging long files. 
+"""The time course beside the survival, and the time and memory of judging long files.
 
 --quick skips the longest files, and --files all but the files.
 """
@@ -37,7 +37,14 @@ def beside_the_survival():
         _, before = timed(survival, model, times, repeats=repeats)
         course, seconds = timed(ve.time_course, model, times, repeats=repeats)
         name = ", ".join(map(str, [n_a, n_b, ratio, *more.values()]))
-        row(name, f"{course.states:,}", f"{before:.2g}", f"{seconds:.2g}", f"{seconds / before:.2f}", course.abs_error_bound)
+        row(
+            name,
+            f"{course.states:,}",
+            f"{before:.2g}",
+            f"{seconds:.2g}",
+            f"{seconds / before:.2f}",
+            course.abs_error_bound,
+        )
 
 
 def judge(kind, path):
@@ -48,7 +55,10 @@ def judge(kind, path):
 def write_counts(path, runs, one_file):
     """Runs of 100 rows with a column for each size, as SBML tools write them."""
     log = ve.simulate.course(MODEL, np.linspace(0, 4.95, 100), runs=runs)
-    table, names = np.column_stack([log.time, log.n_b, log.counts_b.toarray()[:, 1:]]), "time,B," + ",".join(f"D{s}" for s in range(1, 9))
+    table, names = (
+        np.column_stack([log.time, log.n_b, log.counts_b.toarray()[:, 1:]]),
+        "time,B," + ",".join(f"D{s}" for s in range(1, 9)),
+    )
     if not one_file:
         path.mkdir()
     for at, part in enumerate([table] if one_file else np.split(table, runs)):
@@ -61,10 +71,27 @@ def long_files(quick):
         for at, (runs, one_file) in enumerate([(10**4, True), (10**4, False), *[(10**5 - 1, True)] * (not quick)]):
             isolated(write_counts, path := Path(name, str(at)), runs, one_file)
             (verdict, seconds), peak = isolated(judge, "course", path)
-            row("course, " + ("one file" if one_file else "a file a run"), f"{100 * runs:,}", f"{seconds:.1f}", f"{peak / 1e9:.2f}", verdict)
+            row(
+                "course, " + ("one file" if one_file else "a file a run"),
+                f"{100 * runs:,}",
+                f"{seconds:.1f}",
+                f"{peak / 1e9:.2f}",
+                verdict,
+            )
         for kind, runs in [("times", 10**6), ("events", 37_000), *[("events", 360_000)] * (not quick)]:
             path = Path(name, kind)
-            line = [sys.executable, "-m", "vesort_exact", "simulate", kind, *FLAGS.split(), "--runs", str(runs), "--out", path]
+            line = [
+                sys.executable,
+                "-m",
+                "vesort_exact",
+                "simulate",
+                kind,
+                *FLAGS.split(),
+                "--runs",
+                str(runs),
+                "--out",
+                path,
+            ]
             subprocess.run(line, check=True, capture_output=True)
             (verdict, seconds), peak = isolated(judge, kind, path)
             with open(path, "rb") as stream:

@@ -24,6 +24,7 @@ import naive
 
 MILD = ve.SortingModel(n_a=6, n_b=8, ratio=3)
 SLOW = ve.SortingModel(n_a=4, n_b=8, ratio=20)
+STIFF = ve.SortingModel(n_a=10, n_b=10, ratio=10_000)
 BOTH = ve.SortingModel(n_a=4, n_b=5, ratio=5, budding="both")
 POOL = ve.PoolModel(n=14, ratio=1)
 GRID = np.linspace(0, 5, 26)
@@ -38,6 +39,12 @@ def out_of_reach(seed):
 
 def rounded(log):
     return replace(log, time=np.array([float(f"{time:.4g}") for time in log.time]))
+
+
+def unclosed(seed):
+    log = simulate.events(STIFF, runs=200, seed=seed, max_time=0.5)
+    kept = np.flatnonzero(log.time < 0.5)
+    return validate.events(type(log)(*(column[kept] for column in vars(log).values())), STIFF)
 
 
 def sizes(seed, **options):
@@ -82,6 +89,7 @@ RIGHT = {
     "events, cut by a time limit": lambda s: validate.events(
         simulate.events(MILD, runs=1000, seed=s, max_time=0.5), MILD
     ),
+    "events, cut with no closing row, k = 10,000": unclosed,
     "events, times rounded to 4 digits": lambda s: validate.events(
         rounded(simulate.events(SLOW, runs=10, seed=s)), SLOW
     ),

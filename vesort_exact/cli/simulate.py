@@ -41,7 +41,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--runs", metavar="N", help="runs or snapshots (default 1000; for events 100)")
     parser.add_argument("--seed", default="0", help="default 0")
     parser.add_argument(
-        "--max-events", metavar="N", help="censor a run after this many events (default 1e7; for events 1e5)"
+        "--max-events",
+        metavar="N",
+        help="censor a run after this many events (default 1e7; for events 1e5); course: give up (default 1e8)",
     )
     parser.add_argument("--max-time", metavar="T", help="censor a run at this time")
     parser.add_argument(

@@ -24,7 +24,10 @@ def _long_form(columns: dict[str, Any]) -> dict[str, Any]:
     (length,), (shape,) = times[0], shapes
     if length not in shape:
         return columns
-    turn = np.transpose if shape[1] != length else np.asarray
+    wide = [column for column in columns.values() if np.ndim(column) == 2]
+    # All runs start alike, which tells the axes of a square array apart.
+    by_time = np.var(wide[0][0]) < np.var(wide[0][:, 0]) if shape == (length, length) else shape[1] != length
+    turn = np.transpose if by_time else np.asarray
     runs = shape[0] * shape[1] // length
     found = {name: np.broadcast_to(turn(column), (runs, length)).ravel() for name, column in columns.items()}
     return {"run": np.repeat(np.arange(runs), length)} | found

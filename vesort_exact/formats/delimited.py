@@ -48,6 +48,8 @@ def _is_data(line: str, known: Callable[[str], bool]) -> bool:
         return not any(known(column_name(cell)) for cell in cells) and not (
             len(cells) > 1 and " " in line and _is_title(cells)
         )
+    if known(column_name(cells[0])) and cells[1:4] in (list("012"), list("123")):  # time, and a column for each run
+        return False
     return bool(re.match(r'"?[\w.-]+"?\s*[,;\t|]\s*"?\d[^=:]*$', line))
 
 
@@ -111,11 +113,15 @@ def _columns(
                 return list(array.T)
         except ValueError:
             pass
+    elif separator != _SPACES and {line.count(separator) for line in body} == {len(names) - 1}:
+        cells = (whole := separator.join(body)).split(separator)  # a list for each row costs several times as much
+        if '"' not in whole:
+            return [cells[at :: len(names)] for at in range(len(names))]
     rows = [_filled(_split(line, separator)) for line in body]
     if names and names[-1].startswith("sizes") and (separator == _SPACES or len(names) == 1):
         last = len(names) - 1
         rows = [[*row[:last], " ".join(row[last:])] if len(row) > last else row for row in rows]
-    width = len(names) if names else max(map(len, rows))
+    width = len(names) if names else max(1, *map(len, rows))
     if names and all(len(row) == width + 1 and row[0] == str(i) for i, row in enumerate(rows, done + 1)):
         rows = [row[1:] for row in rows]  # R writes row names without a heading
     for row, line in zip(rows, lines, strict=True):

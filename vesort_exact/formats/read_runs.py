@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,10 @@ from .._compiled import Array
 from .._errors import InputError
 from .logs import EventLog, stack
 from .read_sizes import counted_sizes, counts_of
-from .sheet import Sheet
-from .sources import MOTHER, RUN, TIME, notes_of
+from .sheet import Sheet, joined
+from .sources import MEAN, MOTHER, RUN, TIME, notes_of
+
+_ONE_RUN = re.compile(r"(?:(?:n_?)?b|run|rep|traj(?:ectory)?|v|x)?[_.]?\d+")
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,37 @@ def _runs(sheet: Sheet, time: Array) -> Array:
     label = np.unique(labels[opens], return_inverse=True)[1]
     _, first, stretch = np.unique(label * (len(sheet.starts) + 1) + file[opens], return_index=True, return_inverse=True)
     return np.asarray(np.argsort(np.argsort(first)).astype(np.int32)[stretch][np.cumsum(opens) - 1])
+
+
+def _without_padding(sheet: Sheet, column: int) -> Sheet:
+    """Less the rows with no N_B that fill up a run after it has sorted."""
+    cells = sheet.columns[column]
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "iu":
+        return sheet
+    n_b = sheet.numbers(column, missing=True)
+    if not (blank := np.isnan(n_b)).any():
+        return sheet
+    pure = (n_b == 0) | ((at := sheet.find(MOTHER["a"])) is not None and sheet.numbers(at, missing=True) == 0)
+    padding = blank & pure[np.maximum.accumulate(np.where(blank, 0, np.arange(blank.size)))]
+    sheet.notes += [f"{padding.sum():,} blank rows after sorting were skipped"] * bool(padding.any())
+    return sheet.only(~padding)
+
+
+def in_long_form(sheet: Sheet, *, means: bool) -> Sheet:
+    """A sheet with one row for each run and time. With ``means``, a lone column B holds them."""
+    names, time_at = sheet.names or [], sheet.find(TIME)
+    if (column := sheet.find(MOTHER["b"])) is not None:
+        if means and sheet.find(MEAN) is None and time_at is not None and np.all(np.diff(sheet.numbers(time_at)) > 0):
+            return replace(sheet, names=[MEAN[0] if at == column else name for at, name in enumerate(names)])
+        return _without_padding(sheet, column)
+    runs = [at for at, name in enumerate(names) if _ONE_RUN.fullmatch(name)]
+    if time_at is None or len(runs) < 2 or len(runs) < len(names) - 2 or sheet.sources:
+        return sheet
+    parts = [
+        Sheet(sheet.source, ["time", "b"], [sheet.columns[time_at], sheet.columns[at]], sheet.lines) for at in runs
+    ]
+    parts[0].notes = [*sheet.notes, f"{sheet.source}: {len(runs):,} columns were each read as N_B of one run"]
+    return _without_padding(joined(parts), 1)
 
 
 def log_of(sheet: Sheet, time: float | None = None) -> EventLog:

@@ -11,9 +11,10 @@ from scipy import sparse
 
 from .._errors import InputError
 from .logs import counts_from_sizes, lean, masses
-from .sheet import Sheet
+from .sheet import MISSING, Sheet
 from .sources import COUNT, SIZES
 
+_NONE = {*MISSING, "nan"}
 _LIST_MARKS = str.maketrans(",;[]()", "      ")
 
 
@@ -21,7 +22,7 @@ def _listed_sizes(sheet: Sheet, column: int) -> Any:
     distinct: dict[str, int] = {}  # a small system has few states, however long its log
     cells = (cell if isinstance(cell, str) else _spelled(cell) for cell in sheet.columns[column])
     which = np.fromiter((distinct.setdefault(cell, len(distinct)) for cell in cells), np.int32, len(sheet))
-    text = "\n".join(distinct).translate(_LIST_MARKS)
+    text = "\n".join("" if cell.strip().lower() in _NONE else cell for cell in distinct).translate(_LIST_MARKS)
     if re.search(r"[^0-9\s]|\d{10}", text):
         text = re.sub(r"(?<=\d)\.0*(?![\d.])", "", text)
         if bad := re.search(r"[^0-9 \t\n]|\d{10}", text):

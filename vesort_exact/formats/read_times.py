@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from .._numbers import quoted
 from .read_sizes import counted_sizes
 from .sheet import Sheet, column_name
 from .sources import EXTRAS, MEAN, MOTHER, SIZES, TIME
+
+_SORTED = ("sorted", "is_sorted", "finished", "done", "status", "event", "observed")
 
 
 def _time_column(sheet: Sheet, column: str | int | None) -> int:
@@ -34,6 +37,25 @@ def _time_column(sheet: Sheet, column: str | int | None) -> int:
     return left[0]
 
 
+def _still_mixed(sheet: Sheet) -> Array:
+    """The rows whose mother, if the sheet shows her, is not pure."""
+    found = [sheet.find(MOTHER[species][:2]) for species in "ba"]
+    mixed = [sheet.numbers(at, missing=True) > 0 for at in found if at is not None]
+    return np.all(mixed, axis=0) if found[0] is not None else np.zeros(len(sheet), bool)
+
+
+def _censored(sheet: Sheet) -> Array:
+    """From a column that says so, or the opposite; or from the mother's last state."""
+    if (at := sheet.find(["censored"])) is not None:
+        return sheet.flags(at)
+    for name in _SORTED:
+        with suppress(InputError):
+            if (at := sheet.find([name])) is not None and (done := sheet.flags(at)).any():
+                sheet.notes.append(f"{sheet.source}: column {name} was read as true for the runs that sorted")
+                return ~done
+    return _still_mixed(sheet)
+
+
 def _refuse_other_kinds(sheet: Sheet, times: Array) -> None:
     """The times of a log or of a grid are not sorting times."""
     mother, steps = sheet.find(MOTHER["b"][:2]), np.diff(times[np.isfinite(times)][:10_000])
@@ -41,7 +63,7 @@ def _refuse_other_kinds(sheet: Sheet, times: Array) -> None:
     even = steps.size > 4 and (step := np.median(steps)) > 0 and np.mean(np.abs(steps / step - 1) < 1e-3) > 0.8
     if even or (states and (np.ptp(times) == 0 or sheet.find(MEAN) is not None) and len(sheet) > 1):
         raise InputError(f"{sheet.source} looks like states on a time grid; use `validate.course|validate course`")
-    mixed = times[sheet.numbers(mother) > 0] if mother is not None and sheet.find(["censored"]) is None else times[:0]
+    mixed = times[_still_mixed(sheet)] if mother is not None and sheet.find(["censored"]) is None else times[:0]
     if states and (
         times[0] == 0
         or np.unique(mixed[np.isfinite(mixed)]).size > 1
@@ -58,9 +80,9 @@ def times_of(sheet: Sheet, column: str | int | None) -> tuple[Array, Array]:
     if not sheet.names and len(sheet) == 1 and column is None and len(sheet.columns) > 1:  # a row vector
         cells = [cells[0] for cells in sheet.columns]
         sheet = Sheet(sheet.source, None, [cells], np.arange(len(cells)) + 1, "value", sheet.notes)
-    at, flag = _time_column(sheet, column), sheet.find(["censored"])
+    at = _time_column(sheet, column)
     times = sheet.numbers(at, missing=True)
-    censored = np.isnan(times) if flag is None else sheet.flags(flag) | np.isnan(times)
+    censored = _censored(sheet) | np.isnan(times)
     if not sheet.names and sheet.unit == "line" and len(sheet) > 1 and times[0] == at and (times[1:] != at).all():
         first = [str(cells[0]).strip() for cells in sheet.columns]
         if first == [repr(float(i)) if isinstance(sheet.columns[i], np.ndarray) else str(i) for i in range(len(first))]:

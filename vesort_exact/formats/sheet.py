@@ -6,8 +6,9 @@ import re
 import sys
 from bisect import bisect
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ _RESPELL = str.maketrans({"D": "e", "d": "e", "\u2212": "-", "_": "?"})
 _DRESSED = re.compile(
     r"(?:@?(?!mean|sd|std|avg|var)\w+(?:\.|::|₊))?(n_[ab]|[ab]|da?_?\d+)(?:\.|\.particlenumber|\{\w+\})?"
 )
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "missing"}
+MISSING = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "missing"}
 _FLAGS = {"1": True, "true": True, "t": True, "yes": True, "0": False, "false": False, "f": False, "no": False}
 
 
@@ -67,7 +68,10 @@ class Sheet:
 
     def refuse(self, column: int, row: int, cause: str) -> InputError:
         name = f"column {quoted(self.names[column])}" if self.names else f"column {column + 1}"
-        return InputError(f"{self.where(row)}, {name}: {quoted(self.columns[column][row])} {cause}")
+        cell = self.columns[column][row]
+        return InputError(
+            f"{self.where(row)}, {name}" + (f": {quoted(cell)} {cause}" if str(cell).strip() else " is empty")
+        )
 
     def _parse(self, column: int, missing: bool) -> Array:
         cells = list(map(str, self.columns[column]))
@@ -85,8 +89,8 @@ class Sheet:
             try:
                 values[row] = float(cell)
             except ValueError:
-                if not (missing and cells[row].strip().lower() in _MISSING):
-                    raise self.refuse(column, row, "is not a number" if cell.strip() else "is empty") from None
+                if not (missing and cells[row].strip().lower() in MISSING):
+                    raise self.refuse(column, row, "is not a number") from None
                 values[row] = np.nan
         return values
 
@@ -120,6 +124,14 @@ class Sheet:
             except InputError:
                 self.columns[at] = list(map(sys.intern, cells))
         return self
+
+    def only(self, kept: Array) -> Sheet:
+        """The rows that a mask keeps."""
+        columns = [
+            cells[kept] if isinstance(cells, np.ndarray) else list(compress(cells, kept)) for cells in self.columns
+        ]
+        starts = np.append(0, np.cumsum(kept))[self.starts].tolist()
+        return replace(self, columns=columns, lines=self.lines[kept], starts=starts)
 
     def flags(self, column: int) -> Array:
         values = [_FLAGS.get(re.sub(r"[.,]0*$", "", str(cell).strip().lower())) for cell in self.columns[column]]

@@ -10,6 +10,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._errors import InputError
 from .._numbers import quoted
 from . import arrays, delimited, text
@@ -23,6 +25,7 @@ COUNT = {"b": re.compile(r"d_?([1-9]\d{0,8})"), "a": re.compile(r"da_?([1-9]\d{0
 EXTRAS = ("", "index", "unnamed:_0", "id", "seed", "events", "censored", "left", *RUN)
 RUNS = ("runs", "n_runs", "n", "count")
 _DATA_FILES = (".csv", ".tsv", ".txt", ".dat", ".gdat", ".out", ".npy", ".npz", ".gz")
+_TEXTS = ("readme", "license", "notes")
 
 
 def of_n_b(*statistics: str) -> tuple[str, ...]:
@@ -41,18 +44,33 @@ def _files(path: Any, notes: list[str]) -> list[Any]:
         return [path]
     inside = [file for file in sorted(Path(path).rglob("*")) if file.is_file()]
     inside = [file for file in inside if not any(part.startswith(".") for part in file.relative_to(path).parts)]
-    if others := [file.name for file in inside if file.suffix.lower() not in _DATA_FILES]:
+    data = [file for file in inside if file.suffix.lower() in _DATA_FILES and file.stem.lower() not in _TEXTS]
+    if others := sorted(file.name for file in {*inside} - {*data}):
         notes.append(
             f"{len(others):,} files in {quoted(path)} are not data and were skipped, such as {quoted(others[0])}"
         )
-    if len(others) == len(inside):
+    if not data:
         raise InputError(f"the folder {quoted(path)} has no file that ends in {', '.join(_DATA_FILES)}")
-    return [file for file in inside if file.suffix.lower() in _DATA_FILES]
+    return data
 
 
 def _is_table(data: Any) -> bool:
     named = getattr(data, "colnames", None) or getattr(getattr(data, "dtype", None), "names", None)
     return isinstance(data, Mapping) or hasattr(data, "columns") or bool(named and getattr(data, "ndim", 0))
+
+
+def _plain(data: Any) -> Any:
+    """Groups of a data frame as a list of tables; records, or a pair of times and N_B by run, as columns."""
+    if hasattr(data, "ngroups"):
+        return [table for _, table in data]
+    data = list(data) if isinstance(data, Iterator | UserList) else data
+    if not (isinstance(data, list | tuple) and data):
+        return data
+    if all(isinstance(row, Mapping) and any(np.isscalar(cell) for cell in row.values()) for row in data):
+        return {name: [row.get(name) for row in data] for name in data[0]}
+    if [getattr(part, "ndim", 0) for part in data[:3]] == [1, 2]:
+        return dict(zip(("time", "b"), data, strict=True))
+    return data
 
 
 def sheets_of(data: Any, column: str | int | None = None) -> list[Sheet]:
@@ -67,13 +85,14 @@ def sheets_of(data: Any, column: str | int | None = None) -> list[Sheet]:
             return arrays.read(content, source)
         decoded = text.decode(content, source)
         del content
+        if "format_version" in decoded[:2000].partition("\n")[0]:
+            raise InputError(f"{source} holds results of this package, not a simulator's samples")
         return delimited.parse(decoded, source, known)
 
     asked, notes = None if column is None else column_name(column), list[str]()
     if isinstance(data, str | os.PathLike):
         data = [data]
-    if isinstance(data, Iterator | UserList):
-        data = list(data)
+    data = _plain(data)
     several = isinstance(data, list | tuple) and len(data) > 0
     if several and all(isinstance(item, str | os.PathLike) for item in data):
         paths = [file for path in data for file in _files(path, notes)]

@@ -21,7 +21,7 @@ from . import gillespie
 from .gillespie import EVENTS, LARGE, MOTHER, RUN, SINGLES, Machine
 from .runs import SLICE, machine_for, stopping
 
-_ROW, _IN_RUN, _IN_ALL = range(3)
+_ROW, _IN_RUN, _IN_ALL, _MOST_IN_RUN = range(4)
 _ROOM = 1 << 20
 
 
@@ -43,6 +43,7 @@ def _record(
                 rng, rules, (2**62, waits[at], SLICE), state, sizes, tree, clock, result, no_log, True
             )
             made, cursor[_IN_RUN], cursor[_IN_ALL] = made + events, cursor[_IN_RUN] + events, cursor[_IN_ALL] + events
+            cursor[_MOST_IN_RUN] = max(cursor[_MOST_IN_RUN], cursor[_IN_RUN])
             if not state[2, RUN]:
                 break
             state[2, RUN] = state[2, EVENTS] = 0
@@ -81,14 +82,14 @@ def sample(
         start = np.array([units[1] * pure * (not whole_start), units[1] * whole_start])
         gillespie.restart(machine.state, machine.sizes, machine.tree, start)
         arrays = machine.state, machine.sizes, machine.tree, machine.clock, start
-        frames, cursor = np.zeros((min(batch, runs - first) * times.size, 2, 3), np.int64), np.zeros(3, np.int64)
+        frames, cursor = np.zeros((min(batch, runs - first) * times.size, 2, 3), np.int64), np.zeros(4, np.int64)
         room, large = np.empty((2, _ROOM + machine.sizes.shape[1]), np.int64), []
         while cursor[_ROW] < len(frames) and not stop.is_set():
             used = _record(machine.rng, machine.rules, arrays, waits, cursor, frames, room)
             large.append([room[species, : used[species]].copy() for species in (0, 1)])
             stored[0] += used.sum()
             require_memory(30.0 * stored[0], f"the daughters of {runs:,} runs", "ask for fewer `runs` or `times`")
-            if cursor[_IN_RUN] > max_events:
+            if cursor[_MOST_IN_RUN] > max_events:
                 raise LimitError(f"a run takes more than {max_events:,} events; raise `max_events`, or shorten `times`")
             report(status(f"run {first + cursor[_ROW] // times.size:,} of {runs:,}", first, runs))
         if stop.is_set():
@@ -129,7 +130,7 @@ def course(
     start : str, optional
         How a pool starts: as single ``"vesicles"``, the default, or as one ``"compartment"``.
     max_events : int
-        It is an error if a run goes on long past this many events.
+        It is an error if a run takes more events.
     progress : callable, bool or None
         As in :func:`sorting_time`.
 

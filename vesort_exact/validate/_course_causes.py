@@ -81,7 +81,8 @@ def _leaps(data: dict[str, Array], design: Design, yardstick: Yardstick) -> bool
         return False
     seen = np.sum([data[name] for name in larger], axis=(0, 1))
     expected = sum(yardstick.means[name][0] for name in larger)
-    return bool(seen[0] == 0 < seen[1:].sum() and expected * len(data[larger[0]]) > 15)
+    budded = any(data[name][:, 0].any() for name in design.groups)
+    return bool(budded and seen[0] == 0 < seen[1:].sum() and expected * len(data[larger[0]]) > 15)
 
 
 def _scores(data: dict[str, Array], yardstick: Yardstick) -> Array:

@@ -24,7 +24,7 @@ def _rate_check(name: str, channel: Channel, level: float) -> Check:
     title, p_value = f"rate of {name}", bounds.poisson(count, exposure, slack)
     if not exposure:
         return Check(name=title, p_value=p_value, level=level, detail=f"{count:,} events in no time")
-    ratio, error = count / exposure, math.sqrt(max(count, 1)) / exposure
+    ratio, error = count / exposure, (math.sqrt(max(count, 1)) + slack / 2) / exposure
     digits = min(12, max(0, 1 - math.floor(math.log10(error * 3))))
     detail = f"{name} runs at {ratio:.{digits}f} +/- {error:.{digits}f} times the model's rate"
     interval = bounds.poisson_interval(count, exposure, slack, level)
@@ -115,7 +115,7 @@ def _panels(tallies: Tallies, rates: list[Check]) -> list[Panel]:
 
 def judge_events(runs: Runs, steps: StepLog, model: SortingModel | PoolModel, alpha: float) -> Report:
     tallies, level = tallies_of(steps, model), alpha / 14  # half of alpha goes to the rates
-    if not tallies.channels:
+    if not tallies.channels or not (tallies.events or tallies.longest[0] > 0):
         return conclude([], runs.notes, alpha=alpha, samples=0, unseen=math.inf, unseen_in="any rate", enough=False)
     rates = [
         _rate_check(name, channel, alpha / 2 / len(tallies.channels)) for name, channel in tallies.channels.items()
@@ -135,6 +135,8 @@ def judge_events(runs: Runs, steps: StepLog, model: SortingModel | PoolModel, al
         )
     if (untimed := 1 - tallies.waits.sum() / max(tallies.events, 1)) and tallies.events:
         findings.append(f"{untimed:.1%} of the waits are too coarsely rounded to time; write more digits.")
+    if any(channel.slack**2 > channel.exposures[0] for channel in tallies.channels.values()):
+        findings.append("If a time limit cut the runs, end each with its state at that time: it sharpens the rates.")
 
     reach, channels = bounds.threshold(rates[0].level) + POWER_Z, tallies.channels
     unseen = {

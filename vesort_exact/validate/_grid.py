@@ -1,4 +1,4 @@
-"""Tells from the times themselves whether they were read off an even grid."""
+"""Tells from the times themselves on what grid they lie."""
 
 from __future__ import annotations
 
@@ -36,6 +36,28 @@ def grid_step(times: Array) -> float | None:
     step = even_step(values, blur)
     for parts in range(1, _FINEST + 1 if step else 0):
         assert step is not None
-        if abs((halves := 2 * parts * values[0] / step) - round(halves)) < 0.02 + 1e-5 * halves:
-            return step / parts
+        if (
+            abs((halves := 2 * parts * values[0] / step) - round(halves))
+            < min(0.2, 0.02 + 2 * parts * blur[0] / step) + 1e-5 * halves
+        ):
+            return float(values[-1] / (round(halves) / 2 + round((values[-1] - values[0]) * parts / step)))
     return None
+
+
+def unrounded(grid: Array) -> Array | None:
+    """The even or geometric grid of which these rising times are the rounded values, if they are not that already."""
+    if (times := grid[grid > 0]).size < 5:
+        return None
+    half, count = Rounding.of(times).step(times) / 2 + 1e-12 * times, np.arange(1, times.size + 1)
+    step = (np.max((times - half) / count) + np.min((times + half) / count)) / 2
+    ends = times[0], times[-1], times.size
+    for meant in count * times[-1] / times.size, count * step, np.linspace(*ends), np.geomspace(*ends):
+        if np.all(np.abs(meant - times) <= half):
+            return None if np.allclose(meant, times, rtol=1e-4, atol=0) else np.append(grid[grid <= 0], meant)
+    return None
+
+
+def has_holes(times: Array, step: float) -> bool:
+    """Whether points of the grid are empty between well-filled ones, so that a coarser grid lies behind it."""
+    values, counts = np.unique(np.rint(2 * times / step), return_counts=True)
+    return bool(np.any((np.diff(values) > 3) & (np.minimum(counts[1:], counts[:-1]) >= 15)))

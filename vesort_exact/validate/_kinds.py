@@ -28,6 +28,8 @@ from ._steps import steps_of
 
 _AS_COURSE = "These are states on a time grid, not single events, so they were judged as a course."
 _AS_EVENTS = "These are single events, not states on a time grid, so they were judged as an event log."
+_AS_CHANGES = "The rows are on no grid, so they were taken to show every change of the mother, and judged as a course."
+_NEITHER = "the rows are neither on a time grid nor single events; record the runs at fixed times"
 _HEAD = 100_000
 
 
@@ -67,14 +69,32 @@ def _spacing(log: EventLog) -> tuple[bool, bool, Array]:
     gaps = np.diff(time)[np.diff(run) == 0]
     if not gaps.size or np.mean(gaps == 0) > 0.02:
         return False, False, gaps
-    even = gaps.size > 3 and np.mean(np.abs(gaps - np.median(gaps)) <= 2e-3 * gaps + 2e-5 * time.max()) > 0.9
-    distinct = np.unique(time.astype(np.float32)).size
-    return bool(even and np.median(gaps) > 4e-5 * time.max() * (gaps.size < 10_000)), distinct < 0.7 * time.size, gaps
+    blur, usual = 2e-5 * time[1:][np.diff(run) == 0], np.median(gaps)  # of times written with six digits
+    clear = blur < usual / 5
+    even = clear.sum() > 3 and np.mean((np.abs(gaps - usual) <= 2e-3 * gaps + blur)[clear]) > 0.9
+    return bool(even), np.unique(time.astype(np.float32)).size < 0.7 * time.size, gaps
+
+
+def _skips_buds(log: EventLog) -> bool:
+    """Whether the mother ever loses more than one unit from a row to the next."""
+    order = np.argsort(log.run, kind="stable")
+    mass = sum(own[order] for own in (log.n_a, log.n_b) if own is not None)
+    return bool(np.any((np.diff(mass) < -1) & (np.diff(log.run[order]) == 0)))
+
+
+def _lacks_starts(log: EventLog, model: SortingModel | PoolModel) -> bool:
+    """Whether every run opens just after its first bud."""
+    if isinstance(model, PoolModel) or log.n_b is None or not log.time.all():
+        return False
+    first = np.unique(log.run, return_index=True)[1]
+    return bool(
+        np.all(log.n_b[first] + (model.n_a if log.n_a is None else log.n_a[first]) == model.n_a + model.n_b - 1)
+    )
 
 
 def _judged(runs: Runs, model: SortingModel | PoolModel, alpha: float, asked: str, start: bool | None) -> Report:
     def as_course(grid: Array, carry: bool = False, found: Runs = runs) -> Report:
-        found = replace(found, notes=[_AS_COURSE] * (asked == "events") + runs.notes)
+        found = replace(found, notes=[_AS_COURSE] * (asked == "events") + found.notes)
         return judge_course(found, grid, model, alpha, carry=carry, whole=start)
 
     log = runs.log
@@ -101,11 +121,14 @@ def _judged(runs: Runs, model: SortingModel | PoolModel, alpha: float, asked: st
             return as_course(longest)
         if step and step > np.median(gaps) / 20:  # a grid, less the rows in which nothing changed
             return as_course(step * np.unique(np.rint(log.time / step)), carry=True)
-    if faults and asked == "course" and faults.shapes >= 6:
-        raise InputError("the rows are neither on a time grid nor single events; record the runs at fixed times")
+    if _lacks_starts(log, model):
+        raise InputError("every run opens after its first event; add a row with its state at time 0")
+    if (asked == "course" and faults.shapes >= 6) if faults else _skips_buds(log):
+        raise InputError(_NEITHER)
     if faults:
         raise faults
-    return as_course(np.linspace(0, np.quantile(log.time, 0.999), 201), carry=True)  # the mother's changes alone
+    grid = np.linspace(0, np.quantile(log.time, 0.999), 201)
+    return as_course(grid, carry=True, found=replace(runs, notes=[_AS_CHANGES, *runs.notes]))
 
 
 def _verdict(
@@ -124,7 +147,7 @@ def _verdict(
     if isinstance(data, EventLog):
         found = Runs(data, lambda row: f"row {row + 1}", [], {})
     else:
-        sheets = sources.sheets_of(data)
+        sheets = [read_runs.in_long_form(sheet, means=runs is not None) for sheet in sources.sheets_of(data)]
         if sheets[0].find(sources.MEAN) is not None and sheets[0].find(sources.MOTHER["b"]) is None:
             if asked == "events":
                 raise InputError(f"{sheets[0].source} is a table of means; use `validate.course|validate course`")
@@ -213,7 +236,8 @@ def course(
     time : number, optional
         When final states were taken, if they have no column ``time``.
     start : str, optional
-        How a pool starts, if no row shows it: as single ``"vesicles"``, the default, or as one ``"compartment"``.
+        How a pool starts, if no row shows it: as single ``"vesicles"`` or as one ``"compartment"``. By default either
+        may pass.
 
     Returns
     -------

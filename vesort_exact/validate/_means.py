@@ -14,7 +14,7 @@ from ..model.pool import PoolModel
 from ..model.sorting import SortingModel
 from . import _bounds as bounds
 from . import _reference as reference
-from ._course import FEWEST_RUNS, panel, power
+from ._course import FEWEST_RUNS, first_to_stand, grid_readings, panel, power
 from ._frames import spread
 from ._report import MOST_UNSEEN, Report, conclude, worst_of
 from ._rounding import Rounding
@@ -53,11 +53,18 @@ def judge_means(sheets: list[Sheet], model: SortingModel | PoolModel, alpha: flo
         raise InputError("a table of means is judged alone, and holds the mother's N_B")
     if (time_at := sheet.find(TIME)) is None:
         raise sheet.lacks("column time")
-    number, times, sd_at = int(_number_of_runs(sheet, runs)[0]), sheet.numbers(time_at), sheet.find(SD)
+    number, times = int(_number_of_runs(sheet, runs)[0]), sheet.numbers(time_at)
     if np.any(np.diff(times) <= 0) or not times[-1]:
         raise InputError(f"{sheet.source}: the times of a table of means must rise, past 0")
     rows = spread(np.flatnonzero(times))
-    design = Design(model, times[rows], ("N_B",), {})
+    readings = grid_readings(times, times[rows])
+    return first_to_stand(_report(sheet, rows, at, model, number, alpha, notes) for at, notes in readings)
+
+
+def _report(
+    sheet: Sheet, rows: Array, times: Array, model: SortingModel, number: int, alpha: float, notes: list[str]
+) -> Report:
+    design, sd_at = Design(model, times, ("N_B",), {}), sheet.find(SD)
     (yardstick, earlier), level = yardsticks(design, number), alpha / 2
 
     def with_rounding(column: int | None) -> tuple[Array, Array]:
@@ -88,7 +95,7 @@ def judge_means(sheets: list[Sheet], model: SortingModel | PoolModel, alpha: flo
     unseen += float(blur.max() / max(np.ptp(np.append(yardstick.means["N_B"], model.n_b)), 1e-9)) * 3
     return conclude(
         [worst_of(name, found, level) for name, found in tests.items()],
-        [reference.note(yardstick.size)] * bool(yardstick.size) + notes_of(sheets),
+        [reference.note(yardstick.size)] * bool(yardstick.size) + notes + notes_of([sheet]),
         alpha=alpha,
         samples=number,
         unseen=unseen,

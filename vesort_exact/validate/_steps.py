@@ -47,7 +47,7 @@ class Species:
 @dataclass(frozen=True)
 class Steps:
     """Some consecutive steps. One that ``closes`` a run is its last wait, in which nothing happened.
-    ``open_ends`` marks the last event of each run that did not sort and has no such wait."""
+    ``open_ends`` marks those of no length: the log does not say how long the run stayed in its last state."""
 
     start: Array
     wait: Array
@@ -93,10 +93,8 @@ class StepLog:
             )
             for i, (name, column) in enumerate(self.columns.items())
         ]
-        began, open_ends = self.log.time[before], self.last_of_run[at] & ~closes & ~self.sorted_at(after)
-        return Steps(
-            began, self.log.time[after] - began, self.first_of_run[at], closes, open_ends, self.resolution, species
-        )
+        began, wait = self.log.time[before], self.log.time[after] - self.log.time[before]
+        return Steps(began, wait, self.first_of_run[at], closes, closes & (wait == 0), self.resolution, species)
 
     def parts(self) -> Iterator[Steps]:
         entries = sum(column.counts.nnz for column in self.columns.values()) / self.log.time.size
@@ -145,6 +143,8 @@ def columns_of(log: EventLog, model: SortingModel | PoolModel, *, need_daughters
     for name, own, counts, units, column in given[: 1 + (model.budding == "both")]:
         if own is None and (need_daughters or name == "B"):
             raise InputError(f"there is no column n_{name.lower()} or {name}; for a pure pool give `a PoolModel|--n`")
+        if model.chain == "reduced" and counts is not None and not counts.nnz:
+            counts = None
         if own is not None and counts is None and need_daughters:
             if model.chain != "reduced":
                 raise InputError(
@@ -179,10 +179,12 @@ def steps_of(log: EventLog, model: SortingModel | PoolModel, where: Callable[[in
     columns, events, faults = columns_of(log, model), events_of(model), Faults(where)
     n_a = model.n_a if isinstance(model, SortingModel) else 0
     order = np.argsort(log.run, kind="stable").astype(np.int32)
-    opens = np.diff(log.run[order], prepend=np.nan) != 0
     ended = np.any([column.own == 0 for column in columns.values()], axis=0) & (n_a > 0)
+    unsorted = np.flatnonzero((np.diff(log.run[order], append=np.nan) != 0) & ~ended[order])
+    order = np.insert(order, unsorted, order[unsorted])  # their last rows twice, so that each has a closing step
+    opens = np.diff(log.run[order], prepend=np.nan) != 0
     before, after = order[:-1][~opens[1:]], order[1:][~opens[1:]]
-    counted = np.ones(order.size, bool)
+    counted = np.ones(log.time.size, bool)
     counted[after] = ~ended[before]
     for name, column in columns.items():
         check_mass(name, column, counted, faults)
@@ -217,7 +219,7 @@ def steps_of(log: EventLog, model: SortingModel | PoolModel, where: Callable[[in
     # A step lasts from one change of state to the next; or to the last row of a run that has not sorted.
     moved, first = (kinds != NOTHING).any(axis=0), np.diff(log.run[after], prepend=np.nan) != 0
     began = before[np.maximum.accumulate(np.where(first | np.roll(moved, 1), np.arange(after.size, dtype=np.int32), 0))]
-    keep = ~ended[before] & (moved | (np.roll(first, -1) & (log.time[after] > log.time[began])))
+    keep = ~ended[before] & (moved | np.roll(first, -1))
     resolution, after = Rounding.of(log.time[after[moved]]), after[keep]
     first = np.diff(log.run[after], prepend=np.nan) != 0
     return StepLog(log, columns, n_a, began[keep], after, first, kinds[:, keep], taken[:, :, keep], resolution)

@@ -146,7 +146,7 @@ def _add(tallies: Tallies, steps: Steps, model: SortingModel | PoolModel) -> Non
     )
     tallies.steps, tallies.events = tallies.steps + total.size, tallies.events + int(events.sum())
     tallies.blur += blur[timed & events].sum()
-    tallies.unfinished += int(((steps.open_ends | steps.closes) & timed).sum())
+    tallies.unfinished += int((steps.closes & timed).sum())
 
 
 def tallies_of(log: StepLog, model: SortingModel | PoolModel) -> Tallies:

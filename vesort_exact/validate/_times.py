@@ -18,7 +18,7 @@ from ..model.sorting import SortingModel
 from ..simulate import SimulatedTimes
 from . import _bounds as bounds
 from . import _reference as reference
-from ._grid import even_step, grid_step
+from ._grid import even_step, grid_step, has_holes
 from ._other_models import other_models
 from ._report import MOST_UNSEEN, Check, Panel, Report, all_passed, conclude
 from ._rounding import Rounding
@@ -49,12 +49,15 @@ def _data(times: Array, stopped: Array, *, uneven: bool = False) -> _Data:
     def sample(low: Array, high: Array, step: float | None = None) -> Sample:
         return Sample(low, np.where(stopped, np.inf, high), step)
 
-    if uneven or not times.any():  # all may have been rounded down to 0
+    step = grid_step(times[~stopped])
+    if uneven or not times.any() or (step and has_holes(times[~stopped], step)):  # all may have been rounded down to 0
         values = np.concatenate([[0], np.unique(times), [np.inf]])
         at = np.maximum(np.searchsorted(values, times), 1)
-        return _Data(times, stopped, {"": sample(values[at - 1], values[at + 1])})
-    if step := grid_step(times[~stopped]):
-        cells = {name: times + shift * step for name, shift in GRID_READINGS.items()}
+        blur = (step or 0) / 2  # the neighbours are rounded too
+        return _Data(times, stopped, {"": sample(values[at - 1] - blur, values[at + 1] + blur)})
+    if step:
+        meant = np.where(stopped, times, np.rint(2 * times / step) * step / 2)
+        cells = {name: meant + shift * step for name, shift in GRID_READINGS.items()}
         return _Data(times, stopped, {name: sample(low, low + step, step) for name, low in cells.items()})
     blur = Rounding.of(times[~stopped]).step(times)
     return _Data(times, stopped, {"": sample(times - blur, times + blur)})
