@@ -53,8 +53,8 @@ def _data(times: Array, stopped: Array, *, uneven: bool = False) -> _Data:
     if uneven or not times.any() or (step and has_holes(times[~stopped], step)):  # all may have been rounded down to 0
         values = np.concatenate([[0], np.unique(times), [np.inf]])
         at = np.maximum(np.searchsorted(values, times), 1)
-        blur = (step or 0) / 2  # the neighbours are rounded too
-        return _Data(times, stopped, {"": sample(values[at - 1] - blur, values[at + 1] + blur)})
+        half = (step or 0) / 2  # the neighbours are rounded too
+        return _Data(times, stopped, {"": sample(values[at - 1] - half, values[at + 1] + half)})
     if step:
         meant = np.where(stopped, times, np.rint(2 * times / step) * step / 2)
         cells = {name: meant + shift * step for name, shift in GRID_READINGS.items()}
