@@ -56,9 +56,11 @@ def in_words(model: SortingModel) -> str:
 
 def way_out(model: SortingModel) -> str:
     """What to use when this chain is too large."""
+    if model.budding == "both":
+        return "sample it with `simulate.rare|simulate rare`"
     if model.chain == "full":
-        return 'use `chain="reduced"`, or simulate'
-    return "use simulate" if model.budding == "both" else 'use `chain="continuum"`, or simulate'
+        return "for the mean time use `sorting_time with estimate=True|mfpt --estimate`, or simulate"
+    return 'use `chain="continuum"`, or simulate'
 
 
 def stored_bytes(model: SortingModel) -> float:

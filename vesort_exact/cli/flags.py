@@ -13,7 +13,7 @@ from .._errors import InputError, LimitError
 from .._numbers import quoted, rational, whole
 from ..model.patches import PatchModel
 from ..model.pool import PoolModel
-from ..model.sorting import SortingModel, split_mother
+from ..model.sorting import LIMITS, SortingModel, split_mother
 
 MAX_POINTS = 100_000
 _HELP = {
@@ -21,7 +21,7 @@ _HELP = {
     "budding": "b (default), or both if A buds too",
     "n_a": "units of A in the mother",
     "n_b": "units of B in the mother at the start",
-    "n0": "all units in the mother; with --phi0, in place of --n-a and --n-b",
+    "n0": "all units in the mother; with --phi0, in place of --n-a and --n-b; inf for the limit",
     "phi0": "the share of B at the start",
     "phi_star": "selectivity of the coat (default 0)",
     "budding_rate": "K; times are then in its unit (default 1)",
@@ -54,6 +54,12 @@ def add_start_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--start", help="a pool's: single vesicles (default), or one compartment")
 
 
+def add_estimate_flags(parser: argparse.ArgumentParser, rtol: str) -> None:
+    words = "extrapolate a large full chain from small ones; its error is estimated, not proved"
+    parser.add_argument("--estimate", action="store_true", help=words)
+    parser.add_argument("--rtol", help=f"relative error to reach for {rtol}")
+
+
 def refuse(args: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
     """A flag that would have no effect is an error."""
     for name in names:
@@ -80,12 +86,16 @@ def _sizes(given: Mapping[str, Any]) -> tuple[int, int]:
         return whole(given["n_a"], "--n-a"), whole(given["n_b"], "--n-b")
     if named == {"n0", "phi0"}:
         return split_mother(given["n0"], given["phi0"])
-    if named == {"phi0"} and given.get("model") == "continuum":
+    if named == {"phi0"} and given.get("model") in LIMITS:
         return split_mother(rational(given["phi0"], "--phi0").denominator, given["phi0"])
     raise InputError("give either --n-a with --n-b, or --n0 with --phi0")
 
 
 def _model(given: Mapping[str, Any]) -> SortingModel:
+    if str(given.get("n0")).strip().lower() in ("inf", "infinity", "∞"):
+        chain = given.get("model", "full")
+        given = {name: value for name, value in given.items() if name != "n0"}
+        given["model"] = {"full": "full-limit", "reduced": "continuum"}.get(chain, chain)
     n_a, n_b = _sizes(given)
     return SortingModel(
         n_a=n_a, n_b=n_b, chain=given.get("model", "full"), budding=given.get("budding", "b"), **_rates(given)

@@ -21,10 +21,15 @@ _TITLES = {
     "drain-time": "t0, the time to sort without back fusion, as N -> infinity (Eq. 3)",
     "continuum": "Mean sorting time as N -> infinity (Eq. 4)",
     "asymptote": "The continuum time as k -> infinity (Eq. 5, with its constant factor)",
+    "growth-rate": "g, where the full model's ln(tau) grows as g k, for N -> infinity (heuristic)",
     "crossover": "The k at which sorting turns slow (Eq. 9)",
     "rho": "Share of the macro-compartment by flux balance (Eq. 11)",
     "f-prime": "Effective budding rate of a site, f'",
 }
+_GROWTH = (
+    "s(phi) solves s (1 - phi0)/(1 - phi) + L = phi, where L is the top eigenvalue, for w in [0, 1], of\n"
+    "w (1 - w)/2 d^2/dw^2 + (phi - (1 + phi) w) d/dw - s w."
+)
 _DIGITS = 12
 _TIMES = ("time", "no-fusion", "high-fusion", "drain-time", "continuum", "asymptote")
 
@@ -59,7 +64,7 @@ def _general(name: str, args: argparse.Namespace, star: Any) -> tuple[Any, dict[
 
     if args.budding not in (None, "b"):
         raise InputError("this form is for budding b; theory.crossover gives the crossover of both, 4 at phi0 = 1/2")
-    if name in _TIMES:
+    if name in (*_TIMES, "growth-rate"):
         continuum.require_sharp_coat(1 if star is None else float(star))
     values = {} if star is None else {named.phi_star: sympy.Rational(star)}
     given = {}
@@ -98,7 +103,7 @@ def _value(name: str, expression: Any, given: dict[str, Any]) -> str:
 def run(args: argparse.Namespace) -> None:
     import sympy
 
-    from ..theory import symbolic
+    from ..theory import growth_rate, symbolic
 
     name = args.name or ("sizes" if args.n is not None else "continuum" if args.model == "continuum" else "time")
     star = None if args.phi_star == "symbol" else rational(args.phi_star or 0, "--phi-star")
@@ -129,7 +134,14 @@ def run(args: argparse.Namespace) -> None:
         [f"{_TITLES[name]}; {', '.join(shown)}:"],
         {"name": name, "formula": str(expression), "latex": latex(expression)},
     )
-    if args.ratio is not None or args.fusion_rate is not None:
+    if name == "growth-rate":
+        flags.refuse(args, ("ratio", "fusion_rate", "budding_rate"), "to growth-rate")
+        lines.append(_GROWTH)
+        if "phi0" in given:
+            result["value"] = f"{growth_rate(given['phi0']):.8g}"
+            lines.append(f"By quadrature, g = {spell(expression)} is")
+            expression = sympy.Float(result["value"], 8)
+    elif args.ratio is not None or args.fusion_rate is not None:
         given["ratio"] = flags.rates_of(args)["ratio"]
         result["value"] = _value(name, expression, given)
         lines.append(f"At k = {exact_text(given['ratio'])} it is {result['value']}.")

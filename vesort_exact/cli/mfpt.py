@@ -1,4 +1,4 @@
-"""the mean sorting time of one system, with a proved error"""
+"""the mean sorting time of one system, with a proved error; or an estimate at any size"""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from .._digits import entry_error, fraction_text, supported, tiny_or_supported
 from ..formats.records import aligned
 from ..model.sorting import SortingModel, describe, parameters
 from . import flags
-from .output import announce, show
+from .output import announce, notice, show
 
 if TYPE_CHECKING:
     from ..passage.result import PassageTime, SortingTime
@@ -19,22 +19,25 @@ if TYPE_CHECKING:
 def add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_model_flags(parser)
     flags.add_patch_flags(parser)
-    parser.add_argument("--rtol", default="1e-8", help="relative error to prove for the mean (default 1e-8)")
+    flags.add_estimate_flags(parser, "the mean (default 1e-8; for an estimate 1e-2)")
     parser.add_argument("--exact", action="store_true", help="solve in rationals (up to 1,600 states)")
     parser.add_argument("--mean-only", action="store_true", help="skip the standard deviation, a second solve")
     parser.add_argument("--daughters", action="store_true", help="add the daughters' sizes at the moment of sorting")
     parser.add_argument("--method", default="auto", help="auto (default), elimination, multilevel or matrix-free")
 
 
-def _with_error(value: float, log10: float, bound: float) -> str:
-    text, error = supported(value, bound, log10)
-    return f"{text}  (relative error at most {error:g}{f', or {bound:g} unrounded' * (error > bound)})"
+def _with_error(value: float, log10: float, bound: float | None, estimate: float | None) -> str:
+    text, error = supported(value, own := estimate or bound or 0.0, log10)
+    kind = "estimated, not proved: relative error" if estimate else "relative error at most"
+    return f"{text}  ({kind} {error:g}{f', or {own:g} unrounded' * (error > own)})"
 
 
 def time_rows(time: PassageTime) -> list[list[str]]:
-    rows = [["mean", _with_error(time.mean, time.log10_mean, time.rel_error_bound)]]
-    if time.std is not None and time.log10_std is not None and time.std_rel_error_bound is not None:
-        rows.append(["std", _with_error(time.std, time.log10_std, time.std_rel_error_bound)])
+    rows = [["mean", _with_error(time.mean, time.log10_mean, time.rel_error_bound, time.rel_error_estimate)]]
+    if time.std is not None and time.log10_std is not None:
+        rows.append(
+            ["std", _with_error(time.std, time.log10_std, time.std_rel_error_bound, time.std_rel_error_estimate)]
+        )
     if time.exact is not None:
         rows.append(["exact", fraction_text(time.exact)])
     work = [f"{time.states:,} states"] if time.states else []
@@ -45,7 +48,7 @@ def time_rows(time: PassageTime) -> list[list[str]]:
 def _ending_lines(model: SortingModel, time: SortingTime) -> list[str]:
     lines = []
     if model.budding == "both" and time.states:
-        a, b = (tiny_or_supported(chance, time.rel_error_bound) for chance in (time.chance_a_left, time.chance_b_left))
+        a, b = (tiny_or_supported(chance, time.rel_error) for chance in (time.chance_a_left, time.chance_b_left))
         lines.append(f"The mother ends as pure A with chance {a}, as pure B with {b} (each +/- 1 in its last digit).")
     if daughters := time.daughters:
         bound, counts = daughters.rel_error_bound, zip(daughters.mean_counts, daughters.log10_mean_counts, strict=True)
@@ -60,15 +63,17 @@ def _ending_lines(model: SortingModel, time: SortingTime) -> list[str]:
 
 
 def run(args: argparse.Namespace) -> None:
-    options = {"rtol": args.rtol, "exact": args.exact, "std": not args.mean_only}
+    options = {"rtol": args.rtol, "exact": args.exact, "std": not args.mean_only, "estimate": args.estimate}
     model = flags.patch_model_of(args) or flags.model_of(args)
-    from ..passage.mean_time import sorting_time
+    from ..passage.mean_time import needs_estimate, sorting_time
     from ..passage.plan import plan
 
-    if isinstance(model, SortingModel) and not args.exact:
+    if isinstance(model, SortingModel) and not args.exact and not (args.estimate and needs_estimate(model)):
         chosen = plan(model, args.method, std=not args.mean_only)
         announce(f"{chosen.states or 0:,} states", chosen.memory, chosen.seconds)
     time = sorting_time(model, daughters=args.daughters, method=args.method, **options)
+    if time.rel_error_estimate and time.std is None and not args.mean_only:
+        notice("the standard deviation is left out: its estimate does not settle")
     if isinstance(model, SortingModel):
         title, ending = f"{' in 1/K' * (model.budding_rate == 1)}: {describe(model)}", _ending_lines(model, time)
     else:

@@ -1,4 +1,4 @@
-"""seeded Gillespie runs, as CSV in the formats that validate reads"""
+"""seeded Gillespie runs, as CSV in the formats that validate reads; rare samples a mean time however long"""
 
 from __future__ import annotations
 
@@ -8,15 +8,19 @@ import math
 import sys
 from collections.abc import Iterable
 from contextlib import nullcontext
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from .._digits import with_standard_error
 from .._errors import InputError
 from .._numbers import random_seed
 from ..formats.atomic import check_target, replacing
-from ..model.sorting import SortingModel, parameters
+from ..formats.records import aligned
+from ..model.sorting import SortingModel, describe, parameters
 from . import flags
 from .output import notice, show
+
+_ONLY_FOR = {"n": "sizes course", "interval": "sizes", "times": "course", "start": "course", "rtol": "rare"}
 
 
 class _Output(NamedTuple):
@@ -26,7 +30,7 @@ class _Output(NamedTuple):
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    kinds = ("times", "events", "course", "sizes")
+    kinds = ("times", "events", "course", "sizes", "rare")
     parser.add_argument(
         "kind",
         nargs="?",
@@ -43,12 +47,14 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--max-events",
         metavar="N",
-        help="censor a run after this many events (default 1e7; for events 1e5); course: give up (default 1e8)",
+        help="censor a run after this many events (default 1e7; for events 1e5); "
+        "course gives up (1e8), and so does rare, counting all its runs (5e9)",
     )
     parser.add_argument("--max-time", metavar="T", help="censor a run at this time")
     parser.add_argument(
         "--interval", metavar="T", help="sizes: time between snapshots (default: until nearly independent)"
     )
+    parser.add_argument("--rtol", help="rare: the relative standard error to reach (default 0.05)")
     parser.add_argument("--out", metavar="F", help="write the CSV here, not to standard output")
 
 
@@ -125,11 +131,29 @@ def _sizes(args: argparse.Namespace) -> _Output:
     return _Output(parameters(pool), {"sizes": lists}, f"{len(taken):,} snapshots")
 
 
+def _rare(args: argparse.Namespace) -> None:
+    from .. import simulate
+
+    flags.refuse(args, (*flags.PATCH_FLAGS, "runs", "max_time", "out"), "to rare")
+    options = {name: value for name in ("rtol", "max_events") if (value := getattr(args, name)) is not None}
+    time = simulate.rare(model := flags.model_of(args), seed=args.seed, **options)
+    rows = [
+        [
+            "mean",
+            f"{with_standard_error(time.mean, time.mean * time.rel_standard_error)}  (sampled: one standard error)",
+        ],
+        ["95% interval", "{:.4g} to {:.4g}".format(*time.interval)],
+        ["method", f"{time.method}, {time.events:,} events"],
+    ]
+    title = f"Sorting time{' in 1/K' * (model.budding_rate == 1)}: {describe(model)}"
+    show(args, parameters(model) | {"seed": random_seed(args.seed)}, asdict(time), [title, *aligned(rows)])
+
+
 def run(args: argparse.Namespace) -> None:
     kind = args.kind or ("course" if args.times is not None else "times" if args.n is None else "sizes")
-    for names, kinds in ((("n",), ("sizes", "course")), (("interval",), ("sizes",)), (("times", "start"), ("course",))):
-        if kind not in kinds:
-            flags.refuse(args, names, f"to {kind}")
+    flags.refuse(args, tuple(name for name, kinds in _ONLY_FOR.items() if kind not in kinds.split()), f"to {kind}")
+    if kind == "rare":
+        return _rare(args)
     if args.out is not None:
         check_target(args.out)
     given, columns, summary = {"times": _times, "events": _events, "course": _course, "sizes": _sizes}[kind](args)

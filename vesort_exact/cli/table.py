@@ -21,7 +21,7 @@ _ROWS_SHOWN = 40
 def add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_model_flags(parser)
     parser.add_argument("--out", metavar="F", help="a .csv, .json, .md or .tex file; without it the table is printed")
-    parser.add_argument("--rtol", default="1e-8", help="relative error to prove for each mean (default 1e-8)")
+    flags.add_estimate_flags(parser, "each mean (default 1e-8; for an estimate 1e-2)")
     parser.add_argument("--std", action="store_true", help="add standard deviations, a second solve for each point")
     parser.add_argument("--exact", action="store_true", help="solve in rationals")
     parser.add_argument(
@@ -48,7 +48,7 @@ def _executor(address: str | None) -> Iterator[Executor | None]:
         yield client.get_executor(pure=False)
 
 
-def _estimate(models: list[SortingModel], std: bool) -> None:
+def _announce_cost(models: list[SortingModel], std: bool) -> None:
     """Announce the cost, and refuse at once if no point can run here."""
     from ..passage.plan import plan
 
@@ -69,12 +69,12 @@ def run(args: argparse.Namespace) -> int:
     models = flags.grid_of(args)
     if args.scheduler is not None:
         flags.refuse(args, ("jobs",), "with --scheduler")
-    elif not args.exact:
-        _estimate(models, args.std)
+    elif not (args.exact or args.estimate):
+        _announce_cost(models, args.std)
     from ..tables import files, guard
     from ..tables.sweep import table
 
-    options = {name: getattr(args, name) for name in ("out", "rtol", "std", "exact", "journal", "jobs")}
+    options = {name: getattr(args, name) for name in ("out", "rtol", "std", "exact", "estimate", "journal", "jobs")}
     with _executor(args.scheduler) as executor, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", guard.TableKept)
         result = table(models, executor=executor, **options)

@@ -18,16 +18,18 @@ from .output import show
 def add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_model_flags(parser, (*flags.MOTHER_FLAGS, "phi_star", "budding_rate"))
     parser.add_argument("--budget", required=True, metavar="T", help="the longest mean sorting time allowed")
+    flags.add_estimate_flags(parser, "an estimate (default 1e-2)")
 
 
 def run(args: argparse.Namespace) -> None:
     model, budget = flags.system_of(args), rational(args.budget, "--budget", positive=True)
     from ..passage.budget import trade_off
 
-    best = trade_off(model, budget=budget)
+    best = trade_off(model, budget=budget, estimate=args.estimate, rtol=args.rtol)
     model = replace(model, ratio=Fraction(repr(best.ratio)))
+    kind = "by the estimate, " * (best.time.rel_error_bound is None)
     rows = [
-        ["largest k", f"{best.ratio:.9g}  (the budget is missed at {best.ratio_above:.9g})"],
+        ["largest k", f"{best.ratio:.9g}  ({kind}the budget is missed at {best.ratio_above:.9g})"],
         time_rows(best.time)[0],
     ]
     rows.append(["rho", f"{best.rho:.6f}  (steady share of the largest compartment, by Eq. 11's flux balance)"])

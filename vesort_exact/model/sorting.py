@@ -11,7 +11,8 @@ from .._errors import InputError
 from .._numbers import Number, one_of, rational, whole
 from .pool import PoolModel
 
-CHAINS = ("full", "reduced", "continuum")
+LIMITS = ("continuum", "full-limit")
+CHAINS = ("full", "reduced", *LIMITS)
 WHAT_BUDS = ("b", "both")
 
 
@@ -30,7 +31,8 @@ class SortingModel:
     phi_star
         Selectivity of the coat, φ*.
     chain
-        ``"full"`` tracks every daughter, ``"reduced"`` is Eq. 6, ``"continuum"`` its N → ∞ limit.
+        ``"full"`` tracks every daughter, ``"reduced"`` is Eq. 6, ``"continuum"`` its N → ∞ limit, and
+        ``"full-limit"`` that of the full chain, which can only be estimated. Both limits use φ0 alone.
     budding
         ``"b"``, or ``"both"`` if A buds as well.
     budding_rate
@@ -73,8 +75,10 @@ class SortingModel:
         one_of(self.budding, "budding", WHAT_BUDS)
         if self.n_a + self.n_b == 0:
             raise InputError("the mother is empty: `n_a` + `n_b` must be at least 1")
-        if self.chain == "continuum" and self.budding == "both":
-            raise InputError("the continuum limit exists only for budding b; use the reduced or the full model")
+        if self.chain in LIMITS and self.budding == "both":
+            raise InputError(
+                "the continuum and full limits exist only for budding b; use the reduced or the full model"
+            )
 
     @property
     def phi0(self) -> Fraction:
@@ -95,8 +99,9 @@ def require_model(model: object) -> None:
 def require_chain(model: SortingModel, what: str) -> None:
     """Refuse the continuum limit, and a pure mother, where states and events are needed."""
     require_model(model)
-    if model.chain == "continuum":
-        raise InputError(f"{what} needs a chain, and the continuum limit is none; use the reduced or full model")
+    if model.chain in LIMITS:
+        limit = "continuum limit" if model.chain == "continuum" else "limit N -> infinity"
+        raise InputError(f"{what} needs a chain, and the {limit} is none; use the reduced or full model")
     if starts_sorted(model):
         raise InputError(f"{what} needs a mixed mother; this one is pure, so it is sorted at time 0")
 
@@ -122,8 +127,11 @@ def describe(model: SortingModel | PoolModel) -> str:
     """The model in one line."""
     if isinstance(model, PoolModel):
         parts = ["pure pool", f"N = {model.n}"]
-    elif model.chain == "continuum":
-        parts = ["continuum (N -> infinity limit)", f"phi0 = {exact_text(model.phi0)}"]
+    elif model.chain in LIMITS:
+        parts = [
+            f"{'continuum' if model.chain == 'continuum' else 'full chain'} (N -> infinity limit)",
+            f"phi0 = {exact_text(model.phi0)}",
+        ]
     else:
         parts = [f"{model.chain} chain", f"N_A = {model.n_a}", f"N_B0 = {model.n_b}"]
     parts.append(f"k = {exact_text(model.ratio)}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
@@ -15,7 +15,9 @@ from .._progress import Progress, ProgressOption, reporting, status
 from ..model.laws import shedding_rate
 from ..model.sorting import SortingModel, require_model, starts_sorted
 from ..theory.balance import macro_share
-from .mean_time import solve
+from .extrapolation import WORST_ERROR, estimate, estimates
+from .ladder import Ladder
+from .mean_time import checked_rtol, needs_estimate, solve
 from .result import SortingTime
 
 _RTOL = 1e-8
@@ -26,7 +28,7 @@ _NO_LARGEST = f"every ratio that is large enough meets the budget, up to 1e{_TOP
 
 @dataclass(frozen=True, kw_only=True)
 class TradeOff:
-    """The mean time is proved to be within the budget at ``ratio`` and past it at ``ratio_above``.
+    """The mean time is within the budget at ``ratio`` and past it at ``ratio_above``: proved, unless it is an estimate.
 
     ``rho`` is Eq. 11's estimate of the steady share of the largest compartment. ``time`` is the solution at
     ``ratio``; for the full chain with budding b its ``daughters`` give the proved share at sorting.
@@ -45,10 +47,10 @@ def _search_window(model: SortingModel) -> tuple[int, int]:
     return max(-_TOP, math.floor(site - 2 * units - 3)), min(_TOP, max(1 - _TOP, math.ceil(site + 2 * units + 3)))
 
 
-def _outward(excess: Callable[[float], float], start: float) -> tuple[float, float]:
+def _outward(excess: Callable[[float], float], start: float, stride: float = 1.0) -> tuple[float, float]:
     """Powers of ten on either side of the budget, where the time rises with k."""
     met = excess(start) < 0
-    near, step = start, 1.0 if met else -1.0
+    near, step = start, stride if met else -stride
     while (excess(far := max(-_TOP, min(start + step, _TOP))) < 0) == met:
         if abs(far) == _TOP:
             raise InputError(_NO_LARGEST if met else f"no ratio above 1e-{_TOP} meets the budget")
@@ -99,6 +101,8 @@ def trade_off(
     chain: str | None = None,
     budding: str | None = None,
     budding_rate: Number | None = None,
+    estimate: bool = False,
+    rtol: float | None = None,
     progress: ProgressOption = None,
 ) -> TradeOff:
     """The largest k whose mean sorting time is within a budget.
@@ -114,6 +118,8 @@ def trade_off(
         The longest mean time allowed, in 1/K, or in the unit of the model's ``budding_rate``.
     n_a, n_b, phi_star, chain, budding, budding_rate : optional
         The parameters of a :class:`SortingModel`, in place of ``model``.
+    estimate, rtol : optional
+        Estimate the times of a large full chain, to this relative error, as in :func:`sorting_time`.
     progress : callable, bool or None
         A function to call with a line of text as the work goes on. By default long work shows a bar on a terminal
         or in a notebook; True or False turns the bar on or off.
@@ -141,8 +147,68 @@ def trade_off(
         raise InputError("give either a SortingModel, or `n_a` and `n_b`")
     base = SortingModel(ratio=0, **given) if model is None else model
     require_model(base)
+    if rtol is not None and not estimate:
+        raise InputError("`rtol` applies with `estimate=True` only")
+    limit, rtol = math.log10(rational(budget, "budget", positive=True)), checked_rtol(rtol, estimate)
     with reporting(progress) as report:
-        return _largest_ratio(base, math.log10(rational(budget, "budget", positive=True)), report)
+        if estimate and needs_estimate(replace(base, ratio=Fraction(1))):
+            return _estimated_ratio(base, limit, rtol, report)
+        return _largest_ratio(base, limit, report)
+
+
+def _trying(ratio: float, progress: Progress) -> Progress:
+    progress(trying := f"trying k = {ratio:.8g}")
+    return lambda text: progress(status(f"{trying}; {text}", getattr(text, "share", 0)))
+
+
+def _require_reachable(fastest: SortingTime, limit: float) -> None:
+    if fastest.log10_mean + fastest.rel_error >= limit:
+        raise InputError(f"no ratio above 0 meets the budget: sorting takes {fastest.mean:.6g} even without fusion")
+
+
+def _around(
+    root: float, widths: Iterable[float], at: Callable[[float, bool], SortingTime], base: SortingModel, limit: float
+) -> TradeOff:
+    """The narrowest pair of ratios whose times lie on either side of the budget by more than their errors."""
+    for width in widths:
+        low, high = (float(f"{root * (1 + sign * width):.9g}") for sign in (-1, 1))
+        within, past = at(low, True), at(high, False)
+        if within.log10_mean + within.rel_error < limit < past.log10_mean - past.rel_error:
+            rho = float(macro_share(low, phi_star=float(base.phi_star)))
+            return TradeOff(ratio=low, ratio_above=high, rho=rho, time=within)
+    raise AccuracyError("the time changes too little with k near this budget to locate the largest k; raise the budget")
+
+
+def _estimated_ratio(base: SortingModel, limit: float, rtol: float, progress: Progress) -> TradeOff:
+    """From the reduced chain's answer. On the way, a rough time will do if it is clearly on one side of the budget."""
+    from scipy.optimize import brentq
+
+    def at(ratio: float, _: bool = False) -> SortingTime:
+        return estimate(replace(base, ratio=Fraction(repr(ratio))), rtol, False, _trying(ratio, progress))
+
+    @cache
+    def excess(log10_ratio: float) -> float:
+        model = replace(base, ratio=Fraction(repr(ratio := float(10.0**log10_ratio))))
+        for found in estimates(model, False, _trying(ratio, progress)):
+            gap, doubt = found.log10_mean - limit, math.log10(1 + found.rel_error)
+            if abs(gap) > doubt or found.rel_error <= rtol:
+                break
+        return gap * (abs(gap) > doubt or found.rel_error > WORST_ERROR)  # zero ends the search
+
+    def reduced(log10_ratio: float) -> float:
+        ladder = Ladder(base.phi0, Fraction(10.0**log10_ratio), Fraction(0))
+        return (
+            float(ladder.reduced(min(base.n_b, 10_000) if base.chain == "full" else 10_000)[0][0]) / math.log(10) - goal
+        )
+
+    _require_reachable(at(0.0), limit)
+    goal = limit + math.log10(base.budding_rate)
+    start = brentq(reduced, *_outward(reduced, 0.0), xtol=1e-2) if reduced(-1) < 0 else -1.0
+    near, far = _outward(excess, start, 0.1)
+    root = float(10 ** brentq(excess, near, far, xtol=1e-8))
+    slope = abs((excess(far) - excess(near)) / (far - near))
+    width = max(4 * at(root).rel_error / max(slope, 1e-9), 1e-7)
+    return _around(root, (width * 3**step for step in range(5) if width * 3**step < 0.5), at, base, limit)
 
 
 def _largest_ratio(base: SortingModel, limit: float, progress: Progress) -> TradeOff:
@@ -151,16 +217,12 @@ def _largest_ratio(base: SortingModel, limit: float, progress: Progress) -> Trad
     if starts_sorted(base):
         raise InputError("the mother is pure, so it is sorted at time 0 for every ratio")
 
-    def at(ratio: float, daughters: bool = False) -> SortingTime:
-        model = replace(base, ratio=Fraction(repr(ratio)))
-        progress(trying := f"trying k = {ratio:.8g}")
-        return solve(
-            model,
-            rtol=_RTOL,
-            std=False,
-            daughters=daughters,
-            progress=lambda text: progress(status(f"{trying}; {text}", getattr(text, "share", 0))),
+    def at(ratio: float, final: bool = False) -> SortingTime:
+        model, daughters = (
+            replace(base, ratio=Fraction(repr(ratio))),
+            final and (base.chain, base.budding) == ("full", "b"),
         )
+        return solve(model, rtol=_RTOL, std=False, daughters=daughters, progress=_trying(ratio, progress))
 
     @cache
     def excess(log10_ratio: float) -> float:
@@ -168,16 +230,7 @@ def _largest_ratio(base: SortingModel, limit: float, progress: Progress) -> Trad
 
     if base.budding == "both":
         near, far = _last_crossing(excess, base, 10**limit)
-    elif (fastest := at(0.0)).log10_mean + fastest.rel_error_bound >= limit:
-        raise InputError(f"no ratio above 0 meets the budget: sorting takes {fastest.mean:.6g} even without fusion")
     else:
+        _require_reachable(at(0.0), limit)
         near, far = _outward(excess, 0.0)
-    root = 10 ** brentq(excess, near, far, xtol=1e-9)
-    for width in (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2):
-        low, high = (float(f"{root * (1 + sign * width):.9g}") for sign in (-1, 1))
-        within, past = at(low, (base.chain, base.budding) == ("full", "b")), at(high)
-        if within.log10_mean + within.rel_error_bound < limit < past.log10_mean - past.rel_error_bound:
-            return TradeOff(
-                ratio=low, ratio_above=high, rho=float(macro_share(low, phi_star=float(base.phi_star))), time=within
-            )
-    raise AccuracyError("the time changes too little with k near this budget to locate the largest k; raise the budget")
+    return _around(10 ** brentq(excess, near, far, xtol=1e-9), (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2), at, base, limit)

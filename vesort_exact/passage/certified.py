@@ -65,11 +65,16 @@ def _line_blocks(model: SortingModel, progress: Progress) -> Iterator[tuple[Arra
         yield onward, restart
 
 
+def line_moments(model: SortingModel, progress: Progress) -> renewal.Moments:
+    """The reduced chain in doubles."""
+    return line.moments(_line_blocks(model, progress), stored.RATE_ERROR["reduced"])
+
+
 def by_recurrence(model: SortingModel, request: Request) -> SortingTime:
     """The reduced chain: in doubles, and again in ball arithmetic if their rounding adds up past rtol."""
     found, method = None, "recurrence"
     if 3 * model.n_b * UNIT_ROUNDOFF < request.rtol:
-        found = line.moments(_line_blocks(model, request.progress), stored.RATE_ERROR["reduced"])
+        found = line_moments(model, request.progress)
     if found is None or unpack(found.mean)[2] > 0.9 * request.rtol:
         if model.n_b > _MAX_LINE_IN_BALLS:
             raise not_reached(unpack(found.mean)[2] if found else 4 * model.n_b * UNIT_ROUNDOFF)

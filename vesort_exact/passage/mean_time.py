@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
-from .._errors import InputError, LimitError, not_reached
+from .._errors import AccuracyError, InputError, LimitError, not_reached
 from .._numbers import proportion
 from .._progress import Progress, ProgressOption, reporting, silent
 from ..model.patches import PatchModel
-from ..model.sorting import SortingModel, require_model, starts_sorted
+from ..model.sorting import LIMITS, SortingModel, require_model, starts_sorted
 from ..solvers.balls import ball
-from .plan import plan
+from .plan import MAX_LINE, plan
 from .result import SortingTime, time_fields
 
+PROVED_RTOL = 1e-8
 _MOST_DAUGHTER_SIZES = 10**6
 
 
@@ -55,31 +57,63 @@ def solve(
             result = certified.by_stored_chain(model, request)
         else:
             result = certified.by_matrix_free(model, request, chosen)
-    if not result.rel_error_bound <= rtol:
-        raise not_reached(result.rel_error_bound)
+    if not result.rel_error <= rtol:
+        raise not_reached(result.rel_error)
     return result
+
+
+def checked_rtol(rtol: float | None, estimate: bool, exact: bool = False) -> float:
+    if estimate and exact:
+        raise InputError("give either `estimate=True` or `exact=True`")
+    return proportion(rtol, "rtol") if rtol is not None else 1e-2 if estimate else PROVED_RTOL
+
+
+def needs_estimate(model: SortingModel) -> bool:
+    """Whether this is a full chain past those that an estimate would solve on its way."""
+    from .extrapolation import TOPS
+
+    if starts_sorted(model) or model.budding == "both":
+        return False
+    return model.chain == "full-limit" or (
+        model.chain == "full" and model.n_b > (TOPS[-1] if model.ratio else MAX_LINE)
+    )
+
+
+def solve_or_estimate(model: SortingModel, rtol: float, std: bool, progress: Progress) -> SortingTime:
+    if needs_estimate(model):
+        from .extrapolation import estimate
+
+        return estimate(model, rtol, std, progress)
+    if rtol > PROVED_RTOL:  # more digits cost little
+        with suppress(AccuracyError):
+            return solve(model, rtol=PROVED_RTOL, std=std, progress=progress)
+    return solve(model, rtol=rtol, std=std, progress=progress)
 
 
 def sorting_time(
     model: SortingModel | PatchModel,
     *,
-    rtol: float = 1e-8,
+    rtol: float | None = None,
     exact: bool = False,
+    estimate: bool = False,
     std: bool = True,
     daughters: bool = False,
     method: str = "auto",
     progress: ProgressOption = None,
 ) -> SortingTime:
-    """The mean time until the mother is pure, the paper's τ, with a proved bound on its error.
+    """The mean time until the mother is pure, the paper's τ, with a proved bound on its error; or an estimate.
 
     Parameters
     ----------
     model : SortingModel or PatchModel
         The system.
-    rtol : float
-        The relative error to prove for the mean.
+    rtol : float, optional
+        The relative error to reach for the mean: by default 1e-8, and 1e-2 for an estimate.
     exact : bool
         Solve in rationals, for up to 1,600 states (1,000 for the reduced chain with budding b).
+    estimate : bool
+        Past N_B0 = 52, extrapolate the full chain (budding b) from smaller ones. The result then has a
+        ``rel_error_estimate`` in place of a bound, and no standard deviation if that would be over 10% off.
     std : bool
         Also find the standard deviation, which takes a second solve. The continuum limit has none.
     daughters : bool
@@ -101,22 +135,24 @@ def sorting_time(
     LimitError
         At once, if the chain does not fit.
     AccuracyError
-        If ``rtol`` cannot be proved.
+        If ``rtol`` cannot be reached.
 
     Examples
     --------
     >>> ve.sorting_time(ve.SortingModel(n_a=1, n_b=2, ratio=1), exact=True).exact
     Fraction(11, 12)
     """
+    rtol = checked_rtol(rtol, estimate, exact)
     if isinstance(model, PatchModel):
         from .any_chain import passage_time
 
-        if daughters or method != "auto":
-            raise InputError("`daughters` and `method` do not apply to the patch model")
+        if daughters or method != "auto" or estimate:
+            raise InputError("`daughters`, `method` and `estimate` do not apply to the patch model")
         found = passage_time(model.chain(), model.is_sorted, rtol=rtol, exact=exact, std=std, progress=progress)
         return SortingTime(**vars(found), chance_a_left=math.nan, chance_b_left=math.nan)
     require_model(model)
-    rtol = proportion(rtol, "rtol")
+    if estimate and (daughters or method != "auto"):
+        raise InputError("`daughters` and `method` do not apply to an estimate")
     if daughters and (model.chain, model.budding) != ("full", "b"):
         raise InputError("daughter sizes at sorting need the full chain with budding b")
     if daughters and model.n_b > _MOST_DAUGHTER_SIZES and model.ratio == 0:
@@ -125,9 +161,11 @@ def sorting_time(
         )
     if not exact:
         with reporting(progress) as report:
+            if estimate:
+                return solve_or_estimate(model, rtol, std, report)
             return solve(model, rtol=rtol, std=std, daughters=daughters, method=method, progress=report)
-    if model.chain == "continuum":
-        raise InputError("the continuum limit is not rational; leave out `exact=True`")
+    if model.chain in LIMITS:
+        raise InputError("the continuum limit, like the full chain's, is not rational; leave out `exact=True`")
     if method != "auto":
         raise InputError("exact rationals are a method of their own; leave out `method`")
     if starts_sorted(model):

@@ -45,6 +45,8 @@ def plan(model: SortingModel, method: str = "auto", *, std: bool = False) -> Pla
     one_of(method, "method", METHODS)
     if starts_sorted(model):
         return Plan("none", 0)
+    if model.chain == "full-limit":
+        raise InputError("the full chain's limit N -> infinity cannot be proved; ask for it with `estimate=True`")
     if model.chain == "continuum":
         if method != "auto":
             raise InputError(f"the continuum limit is an integral, and has no {method} method")

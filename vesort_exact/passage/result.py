@@ -17,25 +17,27 @@ from ..solvers.balls import Ball, precision, to_fmpq, unpack, unpack_all
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class PassageTime:
-    """A mean first-passage time, its proved error and the method that gave it.
+    """A mean first-passage time, its error and the method that gave it.
 
     Attributes
     ----------
     mean, log10_mean
         Past 1.8e308 ``mean`` is ``inf`` and ``log10_mean`` carries the value.
     rel_error_bound
-        The true mean is within this relative distance, all rounding included.
+        The true mean is within this relative distance, all rounding included. None for an estimate.
     std, log10_std, std_rel_error_bound
         The same for the standard deviation; None unless it was asked for.
     method, states, iterations
         What the solver did. ``states`` counts transient states.
     exact
         The mean as a fraction, with ``exact=True``.
+    rel_error_estimate, std_rel_error_estimate
+        The errors of an estimate, which are calibrated and not proved; otherwise None.
     """
 
     mean: float
     log10_mean: float
-    rel_error_bound: float
+    rel_error_bound: float | None
     method: str
     states: int | None
     iterations: int = 0
@@ -43,10 +45,18 @@ class PassageTime:
     log10_std: float | None = None
     std_rel_error_bound: float | None = None
     exact: Fraction | None = None
+    rel_error_estimate: float | None = None
+    std_rel_error_estimate: float | None = None
+
+    @property
+    def rel_error(self) -> float:
+        """The mean's bound, or else its estimated error."""
+        return self.rel_error_estimate or self.rel_error_bound or 0.0
 
     def __repr__(self) -> str:
-        mean = supported(self.mean, self.rel_error_bound, self.log10_mean)[0]
-        fields = f"mean={mean}, rel_error_bound={self.rel_error_bound:g}, method={self.method!r}, states={self.states}"
+        mean = supported(self.mean, self.rel_error, self.log10_mean)[0]
+        error = f"rel_error_{'estimate' if self.rel_error_bound is None else 'bound'}={self.rel_error:g}"
+        fields = f"mean={mean}, {error}, method={self.method!r}, states={self.states}"
         return f"{type(self).__name__}({fields})"
 
 

@@ -4,7 +4,8 @@ A seed gives the same result on any number of threads.
 """
 
 from ..formats.logs import EventLog
+from .ensemble import SampledTime, rare
 from .on_grid import course
 from .runs import SimulatedTimes, events, sizes, times
 
-__all__ = ["EventLog", "SimulatedTimes", "course", "events", "sizes", "times"]
+__all__ = ["EventLog", "SampledTime", "SimulatedTimes", "course", "events", "rare", "sizes", "times"]

@@ -9,7 +9,7 @@ from typing import Any, overload
 from ..formats import records
 from ..formats.atomic import PathLike
 from . import files
-from .rows import Row, to_record
+from .rows import Row
 
 _ROWS_AT_EACH_END = {"text": 4, "html": 15}
 
@@ -59,8 +59,8 @@ class Table:
         >>> record["ratio"], record["mean"], record["status"]
         (2, 1.0, 'ok')
         """
-        found = (to_record(row) | {"format_version": files.FORMAT_VERSION} for row in self.rows)
-        return [{name: record[name] for name in files.COLUMNS} for record in found]
+        version, columns, found = files.stored(self.rows)
+        return [{name: record.get(name, version) for name in columns} for record in found]
 
     def write(self, path: PathLike) -> None:
         """Write the table, whole or not at all.

@@ -17,9 +17,9 @@ from .._numbers import quoted
 from ..formats import records, text
 from ..formats.atomic import PathLike, check_target, replacing
 from . import resaved
-from .rows import TIME_FIELDS, Row, from_record, spelled_out, to_record
+from .rows import ESTIMATE_FIELDS, TIME_FIELDS, Row, from_record, is_estimate, spelled_out, to_record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION, WITH_ESTIMATES = 1, 2  # a table without estimates stays readable by every release
 SUFFIXES = (".csv", ".json", ".md", ".tex")
 _PARAMETERS = ("model", "budding", "n_a", "n_b", "ratio", "phi_star", "budding_rate")
 COLUMNS = (*_PARAMETERS, *TIME_FIELDS, "exact_parameters", "status", "format_version")
@@ -30,9 +30,19 @@ _SHOWN_UNLESS = {
     "budding_rate": "1",
     "std": "",
     "std_rel_error_bound": "",
+    **dict.fromkeys(ESTIMATE_FIELDS, ""),
     "status": "ok",
     "exact": "",
 }
+
+
+def stored(table: Iterable[Row]) -> tuple[int, tuple[str, ...], list[dict[str, Any]]]:
+    """The format version that these rows need, its columns, and the rows as records."""
+    rows = list(table)
+    if not any(map(is_estimate, rows)):
+        return FORMAT_VERSION, COLUMNS, [to_record(row) for row in rows]
+    columns = [each for name in COLUMNS for each in (name, *[name.replace("bound", "estimate")] * ("bound" in name))]
+    return WITH_ESTIMATES, tuple(columns), [to_record(row, True) for row in rows]
 
 
 def _cells(record: dict[str, Any], *, rounded: bool = False) -> dict[str, str]:
@@ -46,6 +56,7 @@ def _cells(record: dict[str, Any], *, rounded: bool = False) -> dict[str, str]:
     }
     for name, bound in (("mean", "rel_error_bound"), ("std", "std_rel_error_bound")):
         if record[name] is not None and rounded:
+            bound = bound.replace("bound", "estimate") if record[bound] is None else bound
             cells[name], error = supported(record[name], record[bound], record[f"log10_{name}"])
             cells[bound] = f"{error:g}"
         elif record[name] is not None:
@@ -56,30 +67,36 @@ def _cells(record: dict[str, Any], *, rounded: bool = False) -> dict[str, str]:
 
 
 def display_rows(table: Iterable[Row]) -> list[list[str]]:
-    """A header and rows for people: without the columns that say nothing, and with only the digits that are proved.
+    """A header and rows for people: without columns that say nothing, or digits that the errors do not support.
 
     The bounds are those of the numbers as shown.
     """
-    rows = [_cells(to_record(row), rounded=True) for row in table]
+    _, columns, found = stored(table)
+    rows = [_cells(record, rounded=True) for record in found]
     for row in rows:
         row.update(spelled_out(row))
-    shown = {name for name, usual in _SHOWN_UNLESS.items() if any(row[name] != usual for row in rows)}
+    shown = {name for name, usual in _SHOWN_UNLESS.items() if any(row.get(name, usual) != usual for row in rows)}
     shown |= {*_ALWAYS_SHOWN, *(["chance_a_left"] if any(row["budding"] == "both" for row in rows) else [])}
-    names = sorted((name for name in COLUMNS if name in shown), key="exact".__eq__)  # a fraction can be long
+    shown -= (
+        {"rel_error_bound"} if "rel_error_estimate" in shown and not any(r["rel_error_bound"] for r in rows) else set()
+    )
+    names = sorted((name for name in columns if name in shown), key="exact".__eq__)  # a fraction can be long
     return [names, *([row[name] for name in names] for row in rows)]
 
 
 def to_json(table: Iterable[Row]) -> str:
-    return records.to_json({"format_version": FORMAT_VERSION, "rows": [to_record(row) for row in table]})
+    version, _, rows = stored(table)
+    return records.to_json({"format_version": version, "rows": rows})
 
 
 def write_table(table: Iterable[Row], path: PathLike) -> None:
     suffix = check_target(path, SUFFIXES).suffix.lower()
     with replacing(path) as stream:
         if suffix == ".csv":
-            writer = csv.DictWriter(stream, COLUMNS, lineterminator="\n")
+            version, columns, rows = stored(table)
+            writer = csv.DictWriter(stream, columns, lineterminator="\n")
             writer.writeheader()
-            writer.writerows(_cells(to_record(row)) | {"format_version": FORMAT_VERSION} for row in table)
+            writer.writerows(_cells(row) | {"format_version": version} for row in rows)
         elif suffix == ".json":
             stream.write(to_json(table))
         else:
@@ -117,7 +134,7 @@ def read_rows(path: PathLike) -> tuple[Row, ...]:
             found = _csv_records(content)
         for where, record in found:
             place = f", {where}"
-            if float(record["format_version"]) != FORMAT_VERSION:
+            if float(record["format_version"]) not in (FORMAT_VERSION, WITH_ESTIMATES):
                 raise ValueError(f"its format version is {quoted(record['format_version'])}; upgrade vesort-exact")
             mended = resaved.mend(record)
             rows.append(from_record(mended))

@@ -44,18 +44,19 @@ def _exact(text: str, mean: float, error: float) -> str | None:
 
 def mend(record: dict[str, Any]) -> dict[str, Any]:
     """The record with bounds that still hold, or as it is if it is untouched or past mending."""
-    floats = [record.get(name) for name in ("log10_mean", "rel_error_bound", "chance_a_left", "chance_b_left")]
-    if record.get("status") != "ok" or not isinstance(record.get("rel_error_bound"), str) or "mean" not in record:
+    error = "rel_error_estimate" if record.get("rel_error_estimate") else "rel_error_bound"
+    floats = [record.get(name) for name in ("log10_mean", error, "chance_a_left", "chance_b_left")]
+    if record.get("status") != "ok" or not isinstance(record.get(error), str) or "mean" not in record:
         return record
     mended = dict(record)
     try:
         if any(text and repr(float(text)) != text for text in floats):  # not as we spell them
             chances = [_last_place(text) / float(text) for text in floats[2:] if text and 1e-4 < float(text) < 1]
-            for name, bound, more in (("mean", "rel_error_bound", chances), ("std", "std_rel_error_bound", [])):
+            for name, bound, more in (("mean", error, chances), ("std", f"std_{error}", [])):
                 if 0 < (lost := _lost(record, name)) < _MOST_LOST:
                     mended[bound] = round_up(float(record[bound]) + max([lost, *more]))
         if "exact" in record:
-            mended["exact"] = _exact(record["exact"], float(record["mean"]), float(mended["rel_error_bound"]))
+            mended["exact"] = _exact(record["exact"], float(record["mean"]), float(mended[error]))
     except (ValueError, InvalidOperation, OverflowError):
         return record
     return mended

@@ -28,6 +28,7 @@ TIME_FIELDS = (
     "states",
     "iterations",
 )
+ESTIMATE_FIELDS = ("rel_error_estimate", "std_rel_error_estimate")
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,14 @@ class Row:
     error: str | None = None
 
 
-def to_record(row: Row) -> dict[str, Any]:
-    fields = {name: getattr(row.time, name, None) for name in TIME_FIELDS}
+def is_estimate(row: Row) -> bool:
+    return row.model.chain == "full-limit" or (row.time is not None and row.time.rel_error_bound is None)
+
+
+def to_record(row: Row, estimates: bool = False) -> dict[str, Any]:
+    """With ``estimates``, it has their fields even if it is none."""
+    names = TIME_FIELDS + ESTIMATE_FIELDS * (estimates or is_estimate(row))
+    fields = {name: getattr(row.time, name, None) for name in names}
     status = "ok" if row.time else f"failed: {row.error}"
     return parameter_fields(parameters(row.model)) | fields | {"status": status}
 
@@ -73,7 +80,7 @@ def from_record(record: Mapping[str, Any]) -> Row:
             raise ValueError("the status is neither ok nor failed")
         return Row(model, None, record["status"].removeprefix("failed: "))
     fields: dict[str, Any] = _wide(record, "mean") | _wide(record, "std") | {"method": record["method"], "states": None}
-    floats = ("rel_error_bound", "std_rel_error_bound", "chance_a_left", "chance_b_left")
+    floats = ("rel_error_bound", "std_rel_error_bound", "chance_a_left", "chance_b_left", *ESTIMATE_FIELDS)
     for names, kind in ((floats, float), (("states", "iterations"), lambda value: whole(value, "a count"))):
         fields |= {name: kind(record[name]) for name in names if record.get(name) is not None}
     if record.get("exact") is not None:
@@ -81,12 +88,11 @@ def from_record(record: Mapping[str, Any]) -> Row:
         if not (top.isdecimal() and bottom.isdecimal()):
             raise ValueError(f"exact is {quoted(record['exact'])}, not a fraction p/q")
         fields["exact"] = Fraction(int(Decimal(top)), int(Decimal(bottom)))
-    time = SortingTime(**fields)
-    if (
-        1e-300 < time.mean < math.inf
-        and not abs(math.log10(time.mean) - time.log10_mean) < 1e-12 + time.rel_error_bound
-    ):
+    if ("rel_error_bound" in fields) == ("rel_error_estimate" in fields):
+        raise ValueError("it needs one of rel_error_bound and rel_error_estimate")
+    time = SortingTime(rel_error_bound=fields.pop("rel_error_bound", None), **fields)
+    if 1e-300 < time.mean < math.inf and not abs(math.log10(time.mean) - time.log10_mean) < 1e-12 + time.rel_error:
         raise ValueError("mean and log10_mean disagree")
-    if not (time.mean >= 0 and 0 <= time.rel_error_bound < 1):
+    if not (time.mean >= 0 and 0 <= time.rel_error < 1):
         raise ValueError("mean or rel_error_bound is out of range")
     return Row(model, time)

@@ -10,11 +10,12 @@ from functools import partial
 from typing import Any
 
 from .._errors import InputError, spoken
-from .._numbers import proportion, quoted, whole
+from .._numbers import quoted, whole
 from .._progress import ProgressOption, reporting, status
 from .._runtime import thread_count
 from ..formats.atomic import PathLike, check_target
 from ..model.sorting import SortingModel
+from ..passage.mean_time import checked_rtol
 from . import files, guard, workers
 from .container import Table
 from .journal import Journal
@@ -24,9 +25,10 @@ def table(
     models: Iterable[SortingModel],
     *,
     out: PathLike | None = None,
-    rtol: float = 1e-8,
+    rtol: float | None = None,
     std: bool = False,
     exact: bool = False,
+    estimate: bool = False,
     journal: PathLike | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
@@ -41,8 +43,8 @@ def table(
     out : path, optional
         A .csv, .json, .md or .tex file, replaced atomically at the end. If that would put failed rows in the place
         of solved ones, the file is left as it was, with a warning.
-    rtol, std, exact : optional
-        As in :func:`sorting_time`.
+    rtol, std, exact, estimate : optional
+        As in :func:`sorting_time`. Estimates at one φ0, k and φ* share their solves, within a process.
     journal : path, optional
         Where each finished point is recorded at once, so that the same call goes on after a crash. With ``out`` it
         defaults to that name plus ``.journal``, and is deleted once every point is in ``out``.
@@ -68,7 +70,8 @@ def table(
     models = list(models)
     if not all(isinstance(model, SortingModel) for model in models):
         raise InputError("table takes SortingModel objects, for example from a list comprehension over the grid")
-    options = {"rtol": proportion(rtol, "rtol"), "std": bool(std), "exact": bool(exact)}
+    options = {"rtol": checked_rtol(rtol, estimate, exact), "std": bool(std), "exact": bool(exact)}
+    options |= {"estimate": True} if estimate else {}  # the journals of other sweeps have no such key
     jobs = thread_count() if jobs is None else whole(jobs, "jobs", least=1, most=1024)
     if guard.rerunning_main():  # the files are the parent's to write
         out = journal = None

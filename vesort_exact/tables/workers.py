@@ -14,6 +14,7 @@ from .._progress import Progress, silent
 from .._runtime import available_memory
 from ..model.sorting import SortingModel
 from ..passage import mean_time
+from ..passage.extrapolation import MOST_MEMORY
 from ..passage.plan import plan
 from .guard import MAIN_GUARD, rerunning_main
 from .rows import Row
@@ -25,6 +26,8 @@ def solve_point(model: SortingModel, options: dict[str, Any], progress: Progress
     try:
         if options["exact"]:
             return Row(model, mean_time.sorting_time(model, exact=True, std=options["std"], progress=progress))
+        if options.get("estimate"):
+            return Row(model, mean_time.solve_or_estimate(model, options["rtol"], options["std"], progress))
         time = mean_time.solve(model, rtol=options["rtol"], std=options["std"], progress=progress)
         return Row(model, time)
     except (InputError, AccuracyError) as error:
@@ -69,6 +72,8 @@ def on_executor(models: Sequence[SortingModel], options: dict[str, Any], executo
 
 
 def _memory(model: SortingModel, options: dict[str, Any]) -> float:
+    if options.get("estimate") and mean_time.needs_estimate(model):
+        return MOST_MEMORY
     try:
         return plan(model, std=options["std"]).memory
     except InputError:

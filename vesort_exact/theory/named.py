@@ -30,6 +30,7 @@ GENERAL = {
     "crossover": sympy.Piecewise(
         (4 * (1 - phi0) / (phi0 + phi_star) ** 2, phi_star <= phi0), ((1 - phi0) / (phi0 * phi_star), True)
     ),
+    "growth-rate": sympy.Integral(sympy.Function("s")(phi) * (1 - phi0) / (1 - phi) ** 2, (phi, 0, phi0)),
     "rho": k / (k + model.shedding_rate(phi_star)),
 }
 
