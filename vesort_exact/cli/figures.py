@@ -10,7 +10,9 @@ from .output import show
 def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, metavar="DIR", help="the folder to write to; it is made if need be")
     parser.add_argument(
-        "--only", metavar="NAME,...", help="fig1, fig2, fig3a, fig3b, reduced-error, kernels (default: all)"
+        "--only",
+        metavar="NAME,...",
+        help="fig1, fig2, fig3a, fig3b, reduced-error, large-systems, kernels (default: all)",
     )
 
 

@@ -95,7 +95,7 @@ def _model(given: Mapping[str, Any]) -> SortingModel:
     if str(given.get("n0")).strip().lower() in ("inf", "infinity", "∞"):
         chain = given.get("model", "full")
         given = {name: value for name, value in given.items() if name != "n0"}
-        given["model"] = {"full": "full-limit", "reduced": "continuum"}.get(chain, chain)
+        given["model"] = {of: limit for limit, of in LIMITS.items()}.get(chain, chain)
     n_a, n_b = _sizes(given)
     return SortingModel(
         n_a=n_a, n_b=n_b, chain=given.get("model", "full"), budding=given.get("budding", "b"), **_rates(given)

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeAlias
 from .._errors import InputError
 from .laws import effective_selectivity, selectivity, shedding_rate
 from .pool import PoolModel, kernel_function
-from .sorting import SortingModel
+from .sorting import LIMITS, SortingModel
 
 Sizes: TypeAlias = tuple[int, ...]
 
@@ -102,7 +102,7 @@ _RESTATED = {BUDDING, BACK, SHEDDING, FUSION, FIRST_BUD, LATER_BUD}
 def events_of(model: SortingModel | PoolModel) -> tuple[Event, ...]:
     """The events of one species."""
     if isinstance(model, SortingModel):
-        return TABLE[model.chain]
+        return TABLE[LIMITS.get(model.chain, model.chain)]
     if model.kernel == "constant":
         return TABLE["pool"]
     weighted = replace(FUSION, weight=kernel_function(model.kernel))

@@ -11,7 +11,7 @@ from .._errors import InputError
 from .._numbers import Number, one_of, rational, whole
 from .pool import PoolModel
 
-LIMITS = ("continuum", "full-limit")
+LIMITS = {"continuum": "reduced", "full-limit": "full"}  # as N → ∞, and of which chain
 CHAINS = ("full", "reduced", *LIMITS)
 WHAT_BUDS = ("b", "both")
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
@@ -17,6 +16,7 @@ from .._digits import round_up
 from .._errors import AccuracyError, InputError
 from .._progress import Progress, status
 from .._runtime import require_memory
+from ..model.events import require_restated
 from ..model.sorting import SortingModel
 from ..solvers.balls import precision
 from .ladder import Ladder, coat_time, ladder_of
@@ -30,7 +30,7 @@ MOST_MEMORY = 2.5e8
 _TOLERANCES = (1e-10, 1e-11, 1e-12)
 _DROPPED = ((0, 0), (1, 0), (2, 0), (3, 0), (0, 1), (1, 1), (0, 2))  # of the smallest sizes, and of the largest
 _FLOORS = (1e-9, 1e-10)
-_QUIET = threading.Lock()  # catch_warnings is not safe in several threads at once
+_EXPECTED = r"AAA failed to converge within 1?\d iterations|\d+ Froissart doublets"
 
 
 def _variable(ladder: Ladder, n_b: Any) -> Any:
@@ -44,7 +44,8 @@ def _fits(ladder: Ladder, top: int, column: int) -> list[Any]:
 
     sizes, found = SIZES[: SIZES.index(top) + 1], []
     x, y = _variable(ladder, sizes), np.array([ladder.gap(n_b, column == 1)[column] for n_b in sizes])
-    with _QUIET, warnings.catch_warnings(action="ignore"):
+    warnings.filterwarnings("ignore", _EXPECTED, RuntimeWarning)  # catch_warnings is not safe among threads
+    with np.errstate(all="ignore"):
         for tolerance in _TOLERANCES:
             for low, high in _DROPPED:
                 kept, rtol = slice(low, x.size - high), tolerance / max(np.abs(y).max(), 1e-3)
@@ -76,6 +77,7 @@ def _tell(progress: Progress, words: str, _: str) -> None:
 
 def estimates(model: SortingModel, std: bool, progress: Progress) -> Iterator[SortingTime]:
     """One for each level of the ladder, however poor. A standard deviation that is too poor is left out."""
+    require_restated(model, "an estimate")
     ladder = ladder_of(model.phi0, model.ratio, model.phi_star)
     if model.chain == "full-limit" and model.phi_star:
         raise InputError("with `phi_star` above 0 the time grows as ln N, and has no limit; give a finite size")

@@ -3,46 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
-from functools import cache
-from importlib import resources
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import simulate, theory
-from ..chains import census
+from .._errors import AccuracyError
 from ..model.sorting import SortingModel, split_mother
-from ..passage.mean_time import sorting_time
-from ..tables.container import read_table
-from .style import BLUE, COLOURS, RATIO, TIME, VERMILION, Series, draw, key
+from ..passage.mean_time import needs_estimate, sorting_time
+from ._times import mean, system
+from .large import limit_curve
+from .style import BLUE, COLOURS, RATIO, TIME, VERMILION, Renamed, Series, draw, key
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LIVE_STATES = 200_000  # larger full chains come from the published table, or are left out
 _POINTS = ("0.1", "0.3", "1", "3", "10", "30", "100", "300", "1000")
 _TOP = 4e7
 _CROSSOVER = {"color": "k", "marker": "D", "ms": 4.5, "ls": ""}
 _MARKERS = ("o", "x", "s", "^")
 _DASHES: tuple[Any, ...] = ((0, (1, 1.2)), (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (9, 2)))
-
-
-@cache
-def _published() -> dict[SortingModel, float]:
-    with resources.as_file(resources.files("vesort_exact") / "data" / "figure2.csv") as path:
-        return {row.model: row.time.mean for row in read_table(path) if row.time}
-
-
-@cache
-def _mean(n0: int, phi0: float, ratio: float | str, chain: str) -> float:
-    """NaN for a full chain that is neither cheap nor published."""
-    n_a, n_b = split_mother(n0, phi0)
-    model = SortingModel(n_a=n_a, n_b=n_b, ratio=ratio, chain=chain)
-    if census.transient_states(model) > _LIVE_STATES:
-        return _published().get(model, np.nan)
-    return sorting_time(model, rtol=1e-7, std=False).mean
 
 
 def trace(ax: Axes, model: SortingModel | None = None, *, seed: int = 0) -> Series:
@@ -91,6 +74,8 @@ def trace(ax: Axes, model: SortingModel | None = None, *, seed: int = 0) -> Seri
 def sorting_times(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: Sequence[int] = (20, 100)) -> Series:
     """Draw Kτ against k, as in Fig. 2: the full chain as points, the reduced chain and the continuum as curves.
 
+    The full chain's limit N → ∞ is drawn for φ0 = 0.2, 0.5, 0.65 and 0.8, whose estimates are published.
+
     Parameters
     ----------
     ax : matplotlib.axes.Axes
@@ -112,28 +97,23 @@ def sorting_times(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: Sequ
     >>> 'full chain, phi0=0.5, N0=10' in drawn
     True
     """
-    ratios = np.geomspace(0.1, 2000, 130)
-    drawn: Series = {}
+    ratios, drawn = np.geomspace(0.1, 2000, 130), Renamed()
     for share, colour in zip(phi0, cycle(COLOURS)):
         name, turn = f"phi0={share}", float(theory.crossover(share))
         continuum = 10 ** np.minimum(theory.continuum_time(share, ratios, log10=True), 300)
         shown, late = continuum < 1e3 * _TOP, ratios >= turn
-        draw(ax, drawn, f"continuum, {name}", ratios[shown], continuum[shown], color=colour, lw=1.5)
+        draw(ax, drawn, f"continuum, {name}", ratios[shown], continuum[shown], color=colour, lw=0.8)
         faint = {"color": colour, "lw": 4, "alpha": 0.25, "solid_capstyle": "butt", "zorder": 1}
         draw(ax, drawn, f"asymptote t0, {name}", ratios[~late], theory.drain_time(share, ratios[~late]), **faint)
         late &= shown
-        draw(
-            ax,
-            drawn,
-            f"asymptote Eq. 5, {name}",
-            ratios[late],
-            theory.continuum_asymptote(share, ratios[late]),
-            **faint,
-        )
+        asymptote = theory.continuum_asymptote(share, ratios[late])
+        draw(ax, drawn, f"corrected asymptote, {name}", ratios[late], asymptote, **faint)
+        drawn.former[f"asymptote Eq. 5, {name}"] = f"corrected asymptote, {name}"
+        draw(ax, drawn, f"full chain (estimated), {name}, N0=inf", *limit_curve(share), color=colour, lw=2)
         for size, marker, dashes in zip(n0, cycle(_MARKERS), cycle(_DASHES)):
-            reduced = [_mean(size, share, float(ratio), "reduced") for ratio in ratios]
+            reduced = [mean(size, share, float(ratio), "reduced") for ratio in ratios]
             draw(ax, drawn, f"reduced chain, {name}, N0={size}", ratios, reduced, color=colour, lw=1.1, ls=dashes)
-            full = [_mean(size, share, ratio, "full") for ratio in _POINTS]
+            full = [mean(size, share, ratio, "full") for ratio in _POINTS]
             look = {"color": colour, "marker": marker, "ls": "", "mfc": "white", "ms": 5.5, "zorder": 4}
             draw(ax, drawn, f"full chain, {name}, N0={size}", [float(ratio) for ratio in _POINTS], full, **look)
         draw(ax, drawn, f"crossover, {name}", turn, theory.continuum_time(share, turn), zorder=5, **_CROSSOVER)
@@ -141,7 +121,8 @@ def sorting_times(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: Sequ
     for size, marker, dashes in zip(n0, cycle(_MARKERS), cycle(_DASHES)):
         key(ax, f"full chain, $N_0 = {size}$", color="0.2", marker=marker, ls="", mfc="white", ms=5.5)
         key(ax, f"reduced chain, $N_0 = {size}$", color="0.2", lw=1.1, ls=dashes)
-    key(ax, r"continuum, $N_0 \to \infty$", color="0.2", lw=1.5)
+    key(ax, r"full chain, $N_0 \to \infty$ (estimated)", color="0.2", lw=2)
+    key(ax, r"continuum, $N_0 \to \infty$", color="0.2", lw=0.8)
     key(ax, "its asymptotes", color="0.2", lw=4, alpha=0.25)
     key(ax, "crossover (Eq. 9)", **_CROSSOVER)
     ax.set(xscale="log", yscale="log", xlim=(0.08, 2000), ylim=(0.1, _TOP), xlabel=RATIO, ylabel=TIME)
@@ -149,8 +130,17 @@ def sorting_times(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: Sequ
     return drawn
 
 
+def _moments(model: SortingModel, estimated: bool) -> tuple[float, float]:
+    """NaN for what is not of the kind asked for, or would take long."""
+    with suppress(AccuracyError):
+        if needs_estimate(model) if estimated else model.n_b <= 40:
+            time = sorting_time(model, rtol=None if estimated else 1e-7, estimate=estimated)
+            return time.mean, time.std or np.nan
+    return np.nan, np.nan
+
+
 def size_dependence(ax: Axes, *, phi0: float = 0.5, ratio: float = 50) -> Series:
-    """Draw Kτ against N0 at one k, as in the inset of Fig. 2.
+    """Draw Kτ against N0 at one k, as in the inset of Fig. 2, with bars of one standard deviation.
 
     Parameters
     ----------
@@ -174,16 +164,40 @@ def size_dependence(ax: Axes, *, phi0: float = 0.5, ratio: float = 50) -> Series
     step = Fraction(str(phi0)).denominator
     drawn: Series = {}
     sizes = np.unique(np.rint(np.geomspace(2, 3000 / step, 60))).astype(int) * step
-    reduced = [_mean(int(size), phi0, ratio, "reduced") for size in sizes]
+    reduced = [mean(int(size), phi0, ratio, "reduced") for size in sizes]
     look = {"color": VERMILION, "lw": 1.1, "ls": _DASHES[2], "label": "reduced chain"}
     draw(ax, drawn, "size dependence, reduced chain", sizes, reduced, **look)
     few = [count * step for count in (2, 3, 5, 8, 12, 18, 27, 40)]
-    look = {"color": VERMILION, "marker": "s", "ls": "", "mfc": "white", "ms": 3.5, "label": "full chain"}
-    draw(ax, drawn, "size dependence, full chain", few, [_mean(size, phi0, ratio, "full") for size in few], **look)
+    many = [count * step for count in (70, 120, 220, 400, 750, 1400) if count * step <= sizes[-1]]
+    for name, some, face in ("full chain", few, "white"), ("full chain (estimated)", many, VERMILION):
+        means, deviations = (
+            np.array([_moments(system(size, phi0, ratio), some is many) for size in some]).reshape(-1, 2).T
+        )
+        look = {
+            "color": VERMILION,
+            "marker": "s",
+            "ls": "",
+            "mfc": face,
+            "ms": 3.5,
+            "label": name.strip(")").split("(")[-1],
+        }
+        draw(ax, drawn, f"size dependence, {name}", some, means, **look)
+        drawn[f"standard deviation, {name}"] = np.array(some, float), deviations
+        ax.errorbar(some, means, deviations, fmt="none", color=VERMILION, alpha=0.35, lw=0.8, capsize=1.5, zorder=0)
+    bottom = min(np.nanmin(drawn["size dependence, full chain"][1]), min(reduced)) / 2
     level = [theory.continuum_time(phi0, ratio)] * 2
-    draw(ax, drawn, "size dependence, continuum", sizes[[0, -1]], level, color=VERMILION, lw=1.5, label="continuum")
+    draw(ax, drawn, "size dependence, continuum", sizes[[0, -1]], level, color=VERMILION, lw=0.8, label="continuum")
     ax.set(xscale="log", yscale="log", xlabel="$N_0$", title=rf"$K\tau$ at $\phi_0 = {phi0}$, $k = {ratio:g}$")
-    ax.legend(loc="lower right", fontsize=7.5, handlelength=1.8, borderaxespad=0.1)
+    ax.set_ylim(bottom, None)
+    ax.legend(
+        loc="lower right",
+        framealpha=0.9,
+        frameon=True,
+        edgecolor="none",
+        fontsize=7.5,
+        handlelength=1.8,
+        borderaxespad=0.1,
+    )
     return drawn
 
 
@@ -214,7 +228,7 @@ def reduced_error(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: int 
     ratios = np.geomspace(1e-2, 1e5, 57)
     drawn: Series = {}
     for share, colour, dashes in zip(phi0, cycle(COLOURS), cycle(("-", "--", "-."))):
-        error = [_mean(n0, share, float(k), "reduced") / _mean(n0, share, float(k), "full") for k in ratios]
+        error = [mean(n0, share, float(k), "reduced") / mean(n0, share, float(k), "full") for k in ratios]
         draw(ax, drawn, f"phi0={share}, N0={n0}", ratios, error, color=colour, ls=dashes, label=rf"$\phi_0 = {share}$")
         reduced, full = (
             theory.high_fusion_constant(*split_mother(n0, share), chain=c, log10=True) for c in ("reduced", "full")

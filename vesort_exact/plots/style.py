@@ -28,6 +28,16 @@ SETTINGS: Any = {
 }
 
 
+class Renamed(Series):
+    """Series that also answer to their former names, which released programs may look up."""
+
+    def __init__(self) -> None:
+        self.former: dict[str, str] = {}
+
+    def __missing__(self, name: str) -> tuple[NDArray[Any], NDArray[Any]]:
+        return self[self.former[name]]
+
+
 def draw(ax: Axes, drawn: Series, name: str, x: ArrayLike, y: ArrayLike, **look: Any) -> None:
     """Plot a series and keep its data."""
     drawn[name] = np.array(x, float, ndmin=1), np.array(y, float, ndmin=1)

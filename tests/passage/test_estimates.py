@@ -1,0 +1,184 @@
+"""Estimates of the full chain, against proved values, simulation, the continuum, and another implementation."""
+
+import json
+import math
+from dataclasses import replace
+from itertools import islice
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from references import DATA, ROOT
+
+import vesort_exact as ve
+from vesort_exact.passage import extrapolation, ladder
+
+LARGE = ve.SortingModel(n_a=1000, n_b=1000, ratio=10)
+PUBLISHED = ve.read_table(ROOT / "vesort_exact" / "data" / "figure2.csv")
+
+
+def estimate(model, **options):
+    return ve.sorting_time(model, estimate=True, **options)
+
+
+def levels(model, count, std=False):
+    return list(islice(extrapolation.estimates(model, std, lambda _: None), count))
+
+
+def off(time, log10):
+    return abs(10 ** (time.log10_mean - log10) - 1)
+
+
+@pytest.mark.parametrize("row", [row for row in PUBLISHED if row.model.n_b == 80], ids=lambda row: str(row.model.ratio))
+def test_the_largest_proved_chains(row):
+    time = estimate(row.model, std=False)
+    assert time.rel_error_bound is None and off(time, row.time.log10_mean) <= time.rel_error_estimate + 1e-7 <= 1e-2
+
+
+@settings(max_examples=10)
+@given(st.integers(2, 600), st.sampled_from(["0.02", "0.7", "4", "30", "200"]), st.sampled_from(["0", "0.004", "0.6"]))
+def test_a_first_estimate_holds_the_proved_mean_and_deviation(n_a, ratio, star):
+    model = ve.SortingModel(n_a=n_a, n_b=36, ratio=ratio, phi_star=star, budding_rate="0.03")
+    (guess,), true = levels(model, 1, std=True), ve.sorting_time(model)
+    assert off(guess, true.log10_mean) <= guess.rel_error_estimate
+    assert guess.std is None or abs(10 ** (guess.log10_std - true.log10_std) - 1) <= guess.std_rel_error_estimate
+
+
+@pytest.mark.parametrize(
+    ("model", "mean"),
+    [(LARGE, 2.3146530), (replace(LARGE, chain="full-limit"), 2.3221900), (replace(LARGE, n_a=250, ratio=1), 2.988011)],
+)
+def test_values_from_another_implementation(model, mean):
+    time = estimate(model, rtol=1e-6, std=False)
+    assert time.mean == pytest.approx(mean, rel=time.rel_error_estimate + 2e-7) and time.rel_error_estimate <= 1e-6
+
+
+def test_a_soft_coat_against_simulation():
+    model = ve.SortingModel(n_a=300, n_b=300, ratio=3, phi_star="0.5")
+    time, runs = estimate(model), ve.simulate.times(model, runs=3000).times
+    assert abs(time.mean - runs.mean()) < 4 * time.std / 3000**0.5 and time.std == pytest.approx(runs.std(), rel=0.1)
+
+
+def test_a_soft_coat_settles_far_out():
+    """Fits in 1/N, which serve a sharp coat, drift by 0.3% here."""
+    first, _, last = levels(ve.SortingModel(n_a=10**6, n_b=10**6, ratio="0.4", phi_star="0.5"), 3)
+    assert off(first, last.log10_mean) <= first.rel_error_estimate < 1e-3
+
+
+def test_a_soft_coat_adds_its_logarithm():
+    small, large = (estimate(replace(LARGE, n_a=n, n_b=n, phi_star="0.1"), std=False) for n in (10**9, 10**15))
+    assert large.mean - small.mean == pytest.approx(0.1 * math.log(1e6), abs=1e-3)
+
+
+@pytest.mark.parametrize("ratio", [0, 3, 300])
+def test_the_reduced_chain_far_out_is_the_continuum(ratio):
+    model = replace(LARGE, ratio=ratio, chain="continuum")
+    found, error = ladder.Ladder(model.phi0, model.ratio, model.phi_star).reduced(math.inf)
+    assert abs(found[0] - math.log(ve.sorting_time(model).mean)) <= error[0] < 1e-5
+
+
+@pytest.mark.parametrize(
+    "change", [{"n_b": 20}, {"chain": "reduced"}, {"ratio": 0}, {"chain": "continuum"}, {"n_a": 0}]
+)
+def test_what_can_be_proved_is_proved(change):
+    assert estimate(replace(LARGE, **change)) == ve.sorting_time(replace(LARGE, **change))
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "words"),
+    [
+        ({}, {}, "estimate=True"),
+        ({"chain": "full-limit"}, {}, "estimate=True"),
+        ({"chain": "full-limit"}, {"exact": True}, "not rational"),
+        ({"chain": "full-limit", "phi_star": 1}, {"estimate": True}, "no limit"),
+        ({"budding": "both"}, {"estimate": True}, "simulate.rare"),
+        ({}, {"estimate": True, "exact": True}, "either"),
+        ({}, {"estimate": True, "daughters": True}, "do not apply"),
+    ],
+)
+def test_an_estimate_is_never_substituted_and_refusals_name_the_way(change, options, words):
+    with pytest.raises(ve.InputError, match=words):
+        ve.sorting_time(replace(LARGE, **change), **options)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"), [("--ratio 10 --rtol 1e-9", "raise --rtol"), ("--ratio 1e4 --rtol 0.9", "settle")]
+)
+def test_no_number_if_the_fits_disagree(run, monkeypatch, flags, words):
+    monkeypatch.setattr(extrapolation, "TOPS", extrapolation.TOPS[:3])
+    done = run(f"mfpt --n-a 250 --n-b 1000 --estimate {flags}")
+    assert (done.returncode, done.stdout) == (3, "") and words in done.stderr
+
+
+def test_the_command_says_that_it_estimates(run):
+    found = json.loads(run("mfpt --n0 inf --phi0 0.5 --ratio 10 --estimate --json").stdout)
+    assert found["rel_error_bound"] is found["std_rel_error_bound"] is None
+    assert found["mean"] == pytest.approx(2.32219, rel=found["rel_error_estimate"])
+    text = run("mfpt --n0 2000 --phi0 0.5 --ratio 10 --estimate").stdout
+    assert text.count("estimated, not proved") == 2 and "at most" not in text
+    assert "mfpt --estimate" in run("mfpt --n0 2000 --phi0 0.5 --ratio 10").stderr
+    assert "continuum" in run("mfpt --n0 inf --phi0 0.5 --ratio 10 --model reduced").stdout
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["survival --times 1", "course --times 1", "simulate", "simulate rare", "formula", "export sbml --out m.xml"],
+)
+def test_the_limit_is_no_chain(run, line):
+    assert run(f"{line} --n0 inf --phi0 0.5 --ratio 10").returncode == 2
+
+
+def test_one_ladder_serves_every_size(monkeypatch, tmp_path):
+    solved, solve = [], ladder.Ladder._full
+    monkeypatch.setattr(ladder.Ladder, "_full", lambda self, n_b, *rest: solved.append(n_b) or solve(self, n_b, *rest))
+    models = [replace(LARGE, n_a=n, n_b=n, ratio="1.234") for n in (10, 100, 10**4, 10**12)]
+    table = ve.table(models, estimate=True, journal=tmp_path / "j", jobs=2)
+    assert solved == list(range(3, 21)) and [row.time.rel_error_bound is None for row in table] == [
+        False,
+        True,
+        True,
+        True,
+    ]
+    assert ve.table(models, estimate=True, journal=tmp_path / "j") == table
+    assert len(ve.table(models, rtol=1e-2, journal=tmp_path / "j").failed) == 3  # no estimate is taken for a proof
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json"])
+def test_tables_with_estimates_are_version_2(suffix, tmp_path):
+    table = ve.read_table(DATA / "format_2" / f"table.{suffix}")
+    last = table[-1].time
+    assert (table[-1].model.chain, last.rel_error_bound) == (
+        "full-limit",
+        None,
+    ) and 0 < last.std_rel_error_estimate < 1e-2
+    assert last.mean == pytest.approx(2.32219, rel=last.rel_error_estimate)
+    for rows, version in (table, 2), (table[:2], 1):
+        rows.write(path := tmp_path / f"t.{suffix}")
+        assert ve.read_table(path) == rows and rows.to_records()[0]["format_version"] == version
+        assert ("rel_error_estimate" in path.read_text()) == ("rel_error_estimate" in repr(rows)) == (version == 2)
+
+
+@pytest.mark.parametrize(
+    ("change", "ratio"), [({}, 10), ({"n_a": 250}, 3), ({"chain": "full-limit", "budding_rate": 7}, 30)]
+)
+def test_the_trade_off_finds_the_ratio_again(change, ratio):
+    model = replace(LARGE, ratio=ratio, **change)
+    best = ve.trade_off(model, budget=estimate(model, rtol=1e-5, std=False).mean, estimate=True)
+    assert best.ratio < ratio < best.ratio_above < 1.02 * best.ratio and best.time.rel_error_bound is None
+
+
+def test_the_trade_off_on_the_command_line(run):
+    assert "by the estimate" in run("tradeoff --n-a 500 --n-b 500 --budget 2 --estimate").stdout
+    assert "even without fusion" in run("tradeoff --n-a 500 --n-b 500 --budget 0.5 --estimate").stderr
+    assert "--estimate" in run("tradeoff --n-a 500 --n-b 500 --budget 2").stderr
+
+
+def test_the_published_estimates_against_the_published_proofs_and_a_fresh_one():
+    found = {
+        row.model: row.time for row in ve.read_table(ROOT / "vesort_exact" / "data" / "large_systems.csv") if row.time
+    }
+    shared = [row for row in PUBLISHED if row.model in found]
+    assert len(shared) == 15
+    assert all(off(found[row.model], row.time.log10_mean) <= found[row.model].rel_error + 1e-7 for row in shared)
+    model = replace(LARGE, n_a=500, n_b=500)
+    assert off(found[model], estimate(model, rtol=1e-6, std=False).log10_mean) <= found[model].rel_error + 1e-6

@@ -1,0 +1,52 @@
+"""The sorting times that the figures show: solved on the spot if that is quick, or else from the published tables."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from functools import cache
+from importlib import resources
+
+import numpy as np
+
+from .._compiled import Array
+from ..chains import census
+from ..model.sorting import SortingModel, split_mother
+from ..passage.mean_time import sorting_time
+from ..tables.container import read_table
+
+_LIVE_STATES = 200_000
+
+
+@cache
+def _published(name: str) -> dict[SortingModel, float]:
+    with resources.as_file(resources.files("vesort_exact") / "data" / name) as path:
+        return {row.model: row.time.mean for row in read_table(path) if row.time}
+
+
+def system(n0: float, phi0: float, ratio: float | str | Fraction, chain: str = "full") -> SortingModel:
+    """An infinite N0 gives that chain's limit."""
+    if n0 == np.inf:
+        n0, chain = Fraction(str(phi0)).denominator, {"full": "full-limit", "reduced": "continuum"}[chain]
+    n_a, n_b = split_mother(n0, phi0)
+    return SortingModel(n_a=n_a, n_b=n_b, ratio=ratio, chain=chain)
+
+
+@cache
+def mean(n0: float, phi0: float, ratio: float | str | Fraction, chain: str) -> float:
+    """A proved time; NaN for a full chain that is neither cheap nor published."""
+    model = system(n0, phi0, ratio, chain)
+    if model.chain != "continuum" and census.transient_states(model) > _LIVE_STATES:
+        return _published("figure2.csv").get(model, np.nan)
+    return sorting_time(model, rtol=1e-7, std=False).mean
+
+
+def full_over_reduced(n0: float, phi0: float) -> tuple[Array, Array]:
+    """Values of k, and the ratio of the times to within 5%, as far as the published estimates go."""
+    like = system(n0, phi0, 0)
+    found = [
+        (float(model.ratio), time / mean(n0, phi0, model.ratio, "reduced"))
+        for model, time in _published("large_systems.csv").items()
+        if (model.chain, model.n_a, model.n_b) == (like.chain, like.n_a, like.n_b)
+    ]
+    ratios, values = np.array(sorted(found)).reshape(-1, 2).T
+    return ratios, values
