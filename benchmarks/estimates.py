@@ -95,8 +95,8 @@ def sampled(model, seed):
     return ve.simulate.rare(model, rtol=0.1, seed=seed)
 
 
-def ensemble(pool, seeds=100):
-    header("N_A, N_B0, k", "proved time", "method", f"of {seeds} intervals, cover it", "mean over proved")
+def ensemble(pool):
+    header("N_A, N_B0, k", "proved time", "method", "95% intervals that cover it", "mean over proved")
     for n_a, n_b, ratio, more in [
         (10, 10, 4, {}),
         (4, 10, 10, {"phi_star": 0.1}),
@@ -107,13 +107,20 @@ def ensemble(pool, seeds=100):
         (4, 32, 110, {}),
     ]:
         true = ve.sorting_time(model := ve.SortingModel(n_a=n_a, n_b=n_b, ratio=ratio, **more)).mean
+        seeds = 100 if n_b <= 10 else 40
         runs = list(pool.map(sampled, [model] * seeds, range(seeds)))
         ratios, covered = (
             np.array([run.mean / true for run in runs]),
             sum(run.interval[0] <= true <= run.interval[1] for run in runs),
         )
         name = ", ".join([*map(str, (n_a, n_b, ratio)), *(f"{key} {value}" for key, value in more.items())])
-        row(name, f"{true:.3g}", runs[0].method, covered, f"{ratios.mean():.3f} ± {ratios.std() / seeds**0.5:.3f}")
+        row(
+            name,
+            f"{true:.3g}",
+            runs[0].method,
+            f"{covered} of {seeds}",
+            f"{ratios.mean():.3f} ± {ratios.std() / seeds**0.5:.3f}",
+        )
 
 
 def both(_):

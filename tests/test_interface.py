@@ -146,10 +146,10 @@ def test_html_escapes_users_text(tmp_path):
 
 
 def test_an_error_speaks_of_arguments_or_of_flags(run):
-    with pytest.raises(ve.LimitError, match='use chain="reduced"'):
+    with pytest.raises(ve.LimitError, match="use sorting_time with estimate=True"):
         ve.sorting_time(ve.SortingModel(n_a=3, n_b=400, ratio=1))
-    assert "use --model reduced" in run("mfpt --n-a 3 --n-b 400 --ratio 1").stderr
-    assert "use --model reduced" in run("table --n-a 3 --n-b 3,400 --ratio 1").stdout
+    assert "use mfpt --estimate" in run("mfpt --n-a 3 --n-b 400 --ratio 1").stderr
+    assert "use mfpt --estimate" in run("table --n-a 3 --n-b 3,400 --ratio 1").stdout
     assert "--max-events must" in run("simulate --n-a 3 --n-b 4 --ratio 1 --max-events 0.5").stderr
     with pytest.raises(ve.InputError, match=r"^max_events must .*x60rtol"):
         ve.simulate.times(MODEL, max_events="`rtol`")

@@ -77,6 +77,12 @@ def supported(value: float, rel_error: float, log10: float = math.nan) -> tuple[
     return _spelled(shown), round_up(error) if error > rel_error else rel_error
 
 
+def estimated(value: float, rel_error: float, log10: float) -> tuple[str, float]:
+    """The same for an estimate, which gets a digit more, since a rough one would have too few to be of use."""
+    text, error = supported(value, rel_error / 10, log10)
+    return text, round_up(0.9 * rel_error + error * (1 + rel_error))
+
+
 def tiny_or_supported(value: float, rel_error: float) -> str:
     """For a positive number that may have underflowed."""
     return supported(value, rel_error)[0] if value >= 1e-300 else "below 1e-300"

@@ -116,6 +116,9 @@ def test_the_command_says_that_it_estimates(run):
     assert found["mean"] == pytest.approx(2.32219, rel=found["rel_error_estimate"])
     text = run("mfpt --n0 2000 --phi0 0.5 --ratio 10 --estimate").stdout
     assert text.count("estimated, not proved") == 2 and "at most" not in text
+    assert " 1.21e+06" in run("mfpt --n-a 250 --n-b 1000 --ratio 10 --estimate --mean-only").stdout
+    done = run("table --n0 inf --phi0 0.5 --ratio 0 --estimate --std")
+    assert "1 x inf" in done.stdout and "left out" in done.stderr
     assert "mfpt --estimate" in run("mfpt --n0 2000 --phi0 0.5 --ratio 10").stderr
     assert "continuum" in run("mfpt --n0 inf --phi0 0.5 --ratio 10 --model reduced").stdout
 

@@ -27,7 +27,11 @@ def test_refusals(options):
 def test_the_command(run):
     assert float(run("formula growth-rate --phi0 0.8").stdout.splitlines()[-1]) == pytest.approx(1.7757593)
     assert isinstance(sympy.sympify(run("formula growth-rate").stdout.splitlines()[-1]), sympy.Integral)
-    assert run("formula growth-rate --phi0 0.8 --ratio 3").returncode == 2
+    assert (
+        run("formula growth-rate --phi0 0.8 --ratio 3").returncode
+        == run("formula growth-rate --model reduced").returncode
+        == 2
+    )
 
 
 @pytest.mark.parametrize("chain", ["continuum", "full-limit"])

@@ -87,6 +87,8 @@ def _sizes(given: Mapping[str, Any]) -> tuple[int, int]:
     if named == {"n0", "phi0"}:
         return split_mother(given["n0"], given["phi0"])
     if named == {"phi0"} and given.get("model") in LIMITS:
+        if rational(given["phi0"], "--phi0").denominator > 10**15:
+            raise LimitError("--phi0 is limited to 15 decimals")
         return split_mother(rational(given["phi0"], "--phi0").denominator, given["phi0"])
     raise InputError("give either --n-a with --n-b, or --n0 with --phi0")
 
@@ -136,7 +138,7 @@ def patch_model_of(args: argparse.Namespace) -> PatchModel | None:
         return None
     model = model_of(args)
     if (model.chain, model.budding, model.budding_rate) != ("full", "b", 1):
-        raise InputError("the patch model tracks every compartment, buds B only and counts time in 1/K; give --ratio")
+        raise InputError("the patch model is a finite full chain that buds B only, and counts time in 1/K with --ratio")
     extra = {name: getattr(args, name) for name in PATCH_FLAGS if getattr(args, name) is not None}
     return PatchModel(n_a=model.n_a, n_b=model.n_b, ratio=model.ratio, phi_star=model.phi_star, **extra)
 

@@ -64,7 +64,9 @@ def _general(name: str, args: argparse.Namespace, star: Any) -> tuple[Any, dict[
 
     if args.budding not in (None, "b"):
         raise InputError("this form is for budding b; theory.crossover gives the crossover of both, 4 at phi0 = 1/2")
-    if name in (*_TIMES, "growth-rate"):
+    if name == "growth-rate" and (star != 0 or args.model not in (None, "full", "full-limit")):
+        raise InputError("the growth rate is the full model's, at phi* = 0; for the continuum see formula asymptote")
+    if name in _TIMES:
         continuum.require_sharp_coat(1 if star is None else float(star))
     values = {} if star is None else {named.phi_star: sympy.Rational(star)}
     given = {}
@@ -138,6 +140,7 @@ def run(args: argparse.Namespace) -> None:
         flags.refuse(args, ("ratio", "fusion_rate", "budding_rate"), "to growth-rate")
         lines.append(_GROWTH)
         if "phi0" in given:
+            result["kind"] = "heuristic"
             result["value"] = f"{growth_rate(given['phi0']):.8g}"
             lines.append(f"By quadrature, g = {spell(expression)} is")
             expression = sympy.Float(result["value"], 8)

@@ -6,7 +6,7 @@ import argparse
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
-from .._digits import entry_error, fraction_text, supported, tiny_or_supported
+from .._digits import entry_error, estimated, fraction_text, supported, tiny_or_supported
 from ..formats.records import aligned
 from ..model.sorting import SortingModel, describe, parameters
 from . import flags
@@ -27,7 +27,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _with_error(value: float, log10: float, bound: float | None, estimate: float | None) -> str:
-    text, error = supported(value, own := estimate or bound or 0.0, log10)
+    text, error = (estimated if estimate else supported)(value, own := estimate or bound or 0.0, log10)
     kind = "estimated, not proved: relative error" if estimate else "relative error at most"
     return f"{text}  ({kind} {error:g}{f', or {own:g} unrounded' * (error > own)})"
 

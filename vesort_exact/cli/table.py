@@ -88,6 +88,9 @@ def run(args: argparse.Namespace) -> int:
             print("\n".join(aligned(files.display_rows(result))))
         if written:
             print(f"Wrote {len(result)} rows to {args.out}")
+    bare = [row for row in result if row.time and row.time.rel_error_estimate and row.time.std is None]
+    if args.std and bare:
+        notice(f"{len(bare)} standard deviations are left out: their estimates do not settle")
     if result.failed and (written or args.out is None):
         notice(f"{len(result.failed)} of {len(result)} points failed, as their rows say: {result.failed[0].error}")
     return 3 if result.failed else 0

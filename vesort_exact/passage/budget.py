@@ -167,11 +167,17 @@ def _require_reachable(fastest: SortingTime, limit: float) -> None:
 
 
 def _around(
-    root: float, widths: Iterable[float], at: Callable[[float, bool], SortingTime], base: SortingModel, limit: float
+    root: float,
+    widths: Iterable[float],
+    at: Callable[[float, bool], SortingTime],
+    base: SortingModel,
+    limit: float,
+    proved: bool = True,
 ) -> TradeOff:
     """The narrowest pair of ratios whose times lie on either side of the budget by more than their errors."""
     for width in widths:
-        low, high = (float(f"{root * (1 + sign * width):.9g}") for sign in (-1, 1))
+        digits = min(9, 2 + math.ceil(-math.log10(width)) + 9 * proved)
+        low, high = (float(f"{root * (1 + sign * width):.{digits}g}") for sign in (-1, 1))
         within, past = at(low, True), at(high, False)
         if within.log10_mean + within.rel_error < limit < past.log10_mean - past.rel_error:
             rho = float(macro_share(low, phi_star=float(base.phi_star)))
@@ -208,7 +214,7 @@ def _estimated_ratio(base: SortingModel, limit: float, rtol: float, progress: Pr
     root = float(10 ** brentq(excess, near, far, xtol=1e-8))
     slope = abs((excess(far) - excess(near)) / (far - near))
     width = max(4 * at(root).rel_error / max(slope, 1e-9), 1e-7)
-    return _around(root, (width * 3**step for step in range(5) if width * 3**step < 0.5), at, base, limit)
+    return _around(root, (width * 3**step for step in range(5) if width * 3**step < 0.5), at, base, limit, proved=False)
 
 
 def _largest_ratio(base: SortingModel, limit: float, progress: Progress) -> TradeOff:

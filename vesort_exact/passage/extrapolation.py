@@ -115,7 +115,8 @@ def estimate(model: SortingModel, rtol: float, std: bool, progress: Progress) ->
             if not std or (found.std_rel_error_estimate or math.inf) <= max(rtol, _STD_RTOL):
                 break
     if met is None:
-        reached = f"reaches {least:g}, not {rtol:g}; raise `rtol`, or" if least <= WORST_ERROR else "does not settle;"
-        sample = "give a finite size" if model.chain == "full-limit" else "use `simulate.rare|simulate rare`"
-        raise AccuracyError(f"the estimate from chains up to N_B0 = {TOPS[-1]} {reached} {sample}")
+        reached = f"reaches {least:g}, not {rtol:g}; raise `rtol`" if least <= WORST_ERROR else "does not settle"
+        sample = "; `simulate.rare|simulate rare` may sample it" * (model.chain == "full" and model.n_b <= 10**5)
+        where = f"at k = {float(model.ratio):.6g} from chains up to N_B0 = {TOPS[-1]}"
+        raise AccuracyError(f"the estimate {where} {reached}{sample}")
     return met

@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .._digits import round_up, supported
+from .._digits import estimated, round_up, supported
 from .._numbers import UNIT_ROUNDOFF
 from ..solvers.balls import Ball, precision, to_fmpq, unpack, unpack_all
 
@@ -54,7 +54,7 @@ class PassageTime:
         return self.rel_error_estimate or self.rel_error_bound or 0.0
 
     def __repr__(self) -> str:
-        mean = supported(self.mean, self.rel_error, self.log10_mean)[0]
+        mean = (estimated if self.rel_error_estimate else supported)(self.mean, self.rel_error, self.log10_mean)[0]
         error = f"rel_error_{'estimate' if self.rel_error_bound is None else 'bound'}={self.rel_error:g}"
         fields = f"mean={mean}, {error}, method={self.method!r}, states={self.states}"
         return f"{type(self).__name__}({fields})"

@@ -14,7 +14,7 @@ from .. import simulate, theory
 from .._errors import AccuracyError
 from ..model.sorting import SortingModel, split_mother
 from ..passage.mean_time import needs_estimate, sorting_time
-from ._times import mean, system
+from ._points import mean, system
 from .large import limit_curve
 from .style import BLUE, COLOURS, RATIO, TIME, VERMILION, Renamed, Series, draw, key
 

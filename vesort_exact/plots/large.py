@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import theory
-from ._times import full_over_reduced
+from ._points import full_over_reduced
 from .style import COLOURS, RATIO, Series, draw
 
 if TYPE_CHECKING:

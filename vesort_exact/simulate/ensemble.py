@@ -151,7 +151,8 @@ class _Design:
         barrier, odds, fastest, transit = min(routes)
         if barrier > _MOST_BARRIER or _PER_BIN * odds > _MOST_PER_BIN:
             raise LimitError(
-                "the ratio is too large for a weighted ensemble; use `sorting_time with estimate=True|mfpt --estimate`"
+                "back fusion outruns budding too far for a weighted ensemble; "
+                "use `sorting_time with estimate=True|mfpt --estimate`"
             )
         return cls(bins, math.ceil(_PER_BIN * max(1, odds)), min(transit / 10, 0.3 / max(fastest, 1e-300)), transit)
 

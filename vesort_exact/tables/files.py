@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
-from .._digits import fraction_text, in_full, supported, tiny_or_supported
+from .._digits import estimated, fraction_text, in_full, supported, tiny_or_supported
 from .._errors import InputError
 from .._numbers import quoted
 from ..formats import records, text
@@ -56,8 +56,10 @@ def _cells(record: dict[str, Any], *, rounded: bool = False) -> dict[str, str]:
     }
     for name, bound in (("mean", "rel_error_bound"), ("std", "std_rel_error_bound")):
         if record[name] is not None and rounded:
-            bound = bound.replace("bound", "estimate") if record[bound] is None else bound
-            cells[name], error = supported(record[name], record[bound], record[f"log10_{name}"])
+            bound, cut = (
+                (bound.replace("bound", "estimate"), estimated) if record[bound] is None else (bound, supported)
+            )
+            cells[name], error = cut(record[name], record[bound], record[f"log10_{name}"])
             cells[bound] = f"{error:g}"
         elif record[name] is not None:
             cells[name] = in_full(record[name], record[f"log10_{name}"])
@@ -75,6 +77,8 @@ def display_rows(table: Iterable[Row]) -> list[list[str]]:
     rows = [_cells(record, rounded=True) for record in found]
     for row in rows:
         row.update(spelled_out(row))
+        if row["model"] == "full-limit":
+            row.update({name: f"{row[name]} x inf" for name in ("n_a", "n_b")})
     shown = {name for name, usual in _SHOWN_UNLESS.items() if any(row.get(name, usual) != usual for row in rows)}
     shown |= {*_ALWAYS_SHOWN, *(["chance_a_left"] if any(row["budding"] == "both" for row in rows) else [])}
     shown -= (

@@ -15,12 +15,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import LimitError
+from .._errors import InputError, LimitError
 from ._arrays import share
 from ._models import takes_model
-from .continuum import require_sharp_coat
 
-MAX_SHARE = 0.9999
+MIN_SHARE, MAX_SHARE = 1e-100, 0.9999
 
 
 def _eigenvalue(phi: float, s: float) -> float:
@@ -73,7 +72,8 @@ def growth_rate(phi0: ArrayLike, *, phi_star: ArrayLike = 0) -> Any:
     >>> print(f"{ve.theory.growth_rate(0.8):.7f}")
     1.7757593
     """
-    require_sharp_coat(phi_star)
-    if np.any((shares := share(phi0, "phi0", mixed=True)) > MAX_SHARE):
-        raise LimitError(f"the growth rate is given for `phi0` up to {MAX_SHARE}")
+    if np.any(phi_star):
+        raise InputError("the growth rate is for `phi_star` 0; otherwise the time has no limit")
+    if np.any((shares := share(phi0, "phi0", mixed=True)) > MAX_SHARE) or np.any(shares < MIN_SHARE):
+        raise LimitError(f"the growth rate is given for `phi0` from {MIN_SHARE} to {MAX_SHARE}")
     return np.vectorize(_rate, otypes=[float])(shares)[()]
