@@ -84,6 +84,8 @@ def test_event_logs_that_lack_or_respell_something(log, tmp_path):
     spelled = log.assign(sizes=[" ".join(map(str, sizes)) or "NA" for sizes in log.sizes])
     spelled.to_csv(tmp_path / "r.csv", index=False)
     assert validate.events(tmp_path / "r.csv", MODEL).checks == expected
+    with pytest.raises(ve.InputError, match="need the daughters"):
+        validate.events(log.assign(sizes=""), MODEL)
     with pytest.raises(ve.InputError, match="state at time 0"):
         validate.events(log[log.time > 0], MODEL)
     assert validate.events(log.assign(time=log.time + 20 * log.run), MODEL).verdict == "pass"

@@ -93,6 +93,9 @@ def log_of(sheet: Sheet, time: float | None = None) -> EventLog:
     """``time`` stands for a column of times that the sheet lacks."""
     counts_b, counts_a, time_at = counts_of(sheet, "b"), counts_of(sheet, "a"), sheet.find(TIME)
     n_a, n_b = (None if (at := sheet.find(MOTHER[s])) is None else sheet.numbers(at, whole=True) for s in "ab")
+    if n_b is not None and np.ptp(n_b) and counts_b is not None and not (counts_b.nnz or counted_sizes(sheet, "b")):
+        counts_b = None
+        sheet.notes.append(f"{sheet.source}: the column of sizes is empty, and was skipped")
     if n_b is None and counts_b is None:
         raise sheet.lacks("column B (or n_b), and none of sizes")
     if time_at is None and time is None:
