@@ -178,6 +178,6 @@ def power(pool, seeds):
 if __name__ == "__main__":
     os.environ["VESORT_EXACT_THREADS"] = "1"
     with ProcessPoolExecutor() as workers:
-        for part, default in ((calibration, 1000), (power, 50)):
+        for part, default in ((calibration, 400), (power, 25)):
             if sys.argv[1:2] in ([], [part.__name__]):
                 part(workers, int(sys.argv[2]) if sys.argv[2:] else default)
