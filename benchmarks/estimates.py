@@ -21,7 +21,7 @@ from scipy.interpolate import AAA
 import vesort_exact as ve
 from vesort_exact.passage.extrapolation import WORST_ERROR, estimates
 
-SEED, DRAWS, DEEP, WIDE = 20261220, 300, 24, 100
+SEED, DRAWS, DEEP, WIDE = 20261221, 300, 24, 100
 
 
 def draw(at):
@@ -50,17 +50,20 @@ def shortfall(log10, true, stated, noise=0.0):
 
 def tested(at):
     model, found, wide = draw(at), {}, ", wider draws" * (at >= DRAWS)
-    guess, true = at_level(model, 0, std=True), ve.sorting_time(model, rtol=1e-8)
+    first = int(model.ratio > 1000)
+    guess, true = at_level(model, first, std=True), ve.sorting_time(model, rtol=1e-8)
     found["mean at 40 from 20, against the proved one" + wide] = shortfall(
         guess.log10_mean, true.log10_mean, guess.rel_error
     )
     found["standard deviation, likewise" + wide] = shortfall(
         guess.log10_std, true.log10_std, guess.std_rel_error_estimate
     )
-    guess, better = (at_level(scaled(model, 25_000), level) for level in (0, 3))
-    found["mean at 1e6 from 20, against the estimate from 44" + wide] = shortfall(
-        guess.log10_mean, better.log10_mean, guess.rel_error
-    )
+    guess = at_level(far := scaled(model, 25_000), first)
+    found[name := "mean at 1e6 from 20, against the estimate from 44" + wide] = math.nan
+    if guess.rel_error <= WORST_ERROR:
+        better = at_level(far, 3)
+        known = better.rel_error <= WORST_ERROR
+        found[name] = shortfall(guess.log10_mean, better.log10_mean, guess.rel_error) if known else None
     if at < DEEP:
         guess, true = at_level(large := scaled(model, 1.4), 1), ve.sorting_time(large, std=False)
         found["mean at 56 from 28, against the proved one"] = shortfall(
@@ -80,7 +83,7 @@ def tested(at):
 
 def coverage(pool):
     results = list(pool.map(tested, range(DRAWS + WIDE)))
-    header("test", "draws", "refused", "too slow to check", "covered", "missed", "worst true over stated error")
+    header("test", "draws", "refused", "no reference", "covered", "missed", "worst true over stated error")
     for name in dict.fromkeys(name for found in results for name in found):
         values = [found[name] for found in results if name in found]
         known = np.array([value for value in values if value is not None])

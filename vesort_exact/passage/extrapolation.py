@@ -30,6 +30,8 @@ MOST_MEMORY = 2.5e8
 _TOLERANCES = (1e-10, 1e-11, 1e-12)
 _DROPPED = ((0, 0), (1, 0), (2, 0), (3, 0), (0, 1), (1, 1), (0, 2))  # of the smallest sizes, and of the largest
 _FLOORS = (1e-9, 1e-10)
+_SHARED_BIAS = 5e-3
+_HIGH_RATIO = 1000  # past it the first two levels can agree, and both be far off
 _EXPECTED = r"AAA failed to converge within 1?\d iterations|\d+ Froissart doublets"
 
 
@@ -64,7 +66,9 @@ def _gap(ladder: Ladder, level: int, column: int, n_b: float) -> tuple[float, fl
         return 0.0, math.inf
     median = float(np.median(now))
     doubt = max(np.quantile(np.abs(now - median), 0.9), abs(median - np.median(before)))
-    return median, float((3 if ladder.phi_star else 2) * doubt + _FLOORS[column])
+    # With a coat, all the fits can share a small bias far from their data, which neither measure sees.
+    bias = _SHARED_BIAS * min(float(ladder.phi_star), 1) * max(1 - math.sqrt(TOPS[level] / n_b), 0) ** 8
+    return median, float((3 if ladder.phi_star else 2) * doubt + bias + _FLOORS[column])
 
 
 def _relative(log_error: float) -> float:
@@ -89,7 +93,7 @@ def estimates(model: SortingModel, std: bool, progress: Progress) -> Iterator[So
             ladder.gap(size, std, partial(_tell, progress, status(f"solving N_B0 = {size} of up to {top}", size, top)))
         gap, error = _gap(ladder, level, 0, float(n_b))
         square, doubt = np.add(_gap(ladder, level, 1, float(n_b)), (base[1], doubts[1])) if std else (0.0, math.inf)
-        error += doubts[0]
+        error += math.inf if level == 1 and model.ratio > _HIGH_RATIO else doubts[0]
         of_std = _relative(error - math.log1p(-doubt / square) / 2) if doubt < square else math.inf
         with precision(96):
             rest = arb(base[0] + gap).exp()
