@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 import pytest
@@ -10,10 +11,12 @@ from scipy import stats
 
 import vesort_exact as ve
 from vesort_exact.chains.explore import explore
+from vesort_exact.chains.partitions import partition_pool
 from vesort_exact.chains.rules import Rules, State, is_sorted, moves
 from vesort_exact.matrix_free import ranks
 from vesort_exact.matrix_free.layout import Layout
 from vesort_exact.matrix_free.operator import MatrixFreeCycle
+from vesort_exact.matrix_free.product import ProductCycle
 from vesort_exact.model import events
 from vesort_exact.simulate.gillespie import Machine
 from vesort_exact.simulate.patch_kernel import PatchMachine
@@ -52,6 +55,23 @@ def test_the_matrix_free_operator_entry_by_entry_and_within_its_rounding():
                 sizes = (*(parts[:length][::-1] + 1).tolist(), *[1] * singles)
                 states.append(State(4, units - sum(sizes), (), sizes))
                 scales.append(Fraction(2) ** int(cycle._scale[level * units + len(sizes)]))
+    assert_entry_by_entry(cycle, model, states, scales)
+
+
+@pytest.mark.parametrize(("n_a", "n_b"), [(5, 8), (9, 3), (6, 6)])
+def test_the_product_of_two_pools_likewise(n_a, n_b):
+    model = ve.SortingModel(n_a=n_a, n_b=n_b, ratio="7/3", phi_star="1/7", budding="both")
+    cycle, halves = ProductCycle(model), []
+    for factor in (cycle._outer, cycle._inner):
+        pool = partition_pool(events.events_of(model), 0, factor.units - 1)
+        sizes = map(pool.sizes, np.lexsort((-pool.daughters, pool.mass)))
+        halves.append(list(zip(sizes, factor.scale.tolist(), strict=True)))
+    pairs = [pair[:: 1 if n_a <= n_b else -1] for pair in product(*halves)]
+    states = [State(n_a - sum(a), n_b - sum(b), a, b) for (a, _), (b, _) in pairs]
+    assert_entry_by_entry(cycle, model, states, [Fraction(2) ** (a + b) for (_, a), (_, b) in pairs])
+
+
+def assert_entry_by_entry(cycle, model, states, scales):
     index, rows = {state: at for at, state in enumerate(states)}, [summed(Rules.of(model)(state)) for state in states]
     worst = 0
     for source, row in enumerate(rows):
@@ -152,7 +172,7 @@ def test_one_more_line_in_the_table_is_one_more_reaction(run, monkeypatch):
     run("export prism --n-a 3 --n-b 9 --ratio 11 --out m.prism")
     with open("m.prism") as stream:
         assert "halve_D5" in stream.read()
-    log = {"time": range(10), "n_b": [9, 8, 7, 6, 5, 5, 5, 5, 5, 4]}
+    log = {"time": np.sqrt(range(10)), "n_b": [9, 8, 7, 6, 5, 5, 5, 5, 5, 4]}
     log["sizes"] = ["", "1", "1 1", "1 1 1", "1 1 1 1", "2 1 1", "2 2", "4", "2 2", "2 2 1"]
     assert "rate of halving" in [check.name for check in ve.validate.events(log, model).checks]
     with pytest.raises(ve.InputError, match="paper's events"):

@@ -72,7 +72,7 @@ def test_links_at_the_largest_size_lead_to_real_neighbours(data):
         ranks.unrank(below, level, length, rank, parts)
         return tuple(int(part) + 1 for part in parts[:length][::-1])
 
-    up, _ = links.rank_links(below, np.array([[level, length, rank, 1]]), 100)
+    up, *_ = links.rank_links(below, np.array([[level, length, rank, 1]]))
     target, splits = core(level, length, rank), int(up[0]) >> links.WEIGHT_BITS
     assert splits == sum(max(0, size // 2 - 1) for size in Counter(target))
     for link in map(int, up[1 : 1 + splits]):
@@ -96,7 +96,7 @@ def test_packed_fields_hold_their_largest_values():
             parts = np.zeros(units, np.int64)
             ranks.unrank(below, level, length, rank, parts)
             if parts.max() == 3:
-                up, _ = links.rank_links(below, np.array([[level, length, rank, 1]]), units)
+                up, *_ = links.rank_links(below, np.array([[level, length, rank, 1]]))
                 assert divmod(int(up[1]), 2**links.WEIGHT_BITS) == (0, dimers * (dimers - 1) // 2)
                 break
         else:

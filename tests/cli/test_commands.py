@@ -145,7 +145,7 @@ def test_simulate_then_validate(run, kind, flags):
 
 def test_figures(run):
     assert run("figures --out figs").returncode == 0
-    names = ("fig1", "fig2", "fig3a", "fig3b", "reduced-error", "kernels")
+    names = ("fig1", "fig2", "fig3a", "fig3b", "reduced-error", "large-systems", "kernels")
     assert sorted(os.listdir("figs")) == sorted(
         f"{name}.{suffix}" for name in names for suffix in ("png", "pdf", "csv")
     )

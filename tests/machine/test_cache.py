@@ -16,10 +16,10 @@ from vesort_exact import _cache
 SCRIPT = """
 import vesort_exact as ve
 from vesort_exact.solvers import line
-time = ve.sorting_time(ve.SortingModel(n_a=1, n_b=2, ratio=0))
-print(round(6 * time.mean, 9), sum(line._advance.stats.cache_hits.values()))
+time = ve.sorting_time(ve.SortingModel(n_a=1, n_b=30_000, ratio=0))
+print(round(time.mean, 6), sum(line._advance.compiled.stats.cache_hits.values()))
 """
-COMPILED, CACHED = "5.0 0", "5.0 1"
+COMPILED, CACHED = (f"{sum(1 / n for n in range(2, 30_002)):.6f} {hits}" for hits in (0, 1))
 
 
 def solve(folder, prelude="", **settings):
@@ -75,3 +75,26 @@ def test_every_kernel_lies_in_the_hashed_sources():
     modules = [importlib.import_module(m.name) for m in pkgutil.walk_packages(vesort_exact.__path__, "vesort_exact.")]
     kernels = [value.py_func for module in modules for value in vars(module).values() if hasattr(value, "py_func")]
     assert len(kernels) > 30 and {kernel.__code__.co_filename for kernel in kernels} <= hashed
+
+
+SMALL = """
+import numba.core.event, vesort_exact as ve, vesort_exact._compiled as compiled
+compiled._LazyKernel.plain_seconds_left = {}
+options = [dict(n_b=9, ratio=100), dict(n_b=7, ratio=1e90, phi_star=3), dict(n_b=6, ratio=0, budding="both"),
+           dict(n_b=4, ratio=0.01, budding="both"), dict(n_b=900, ratio=1e5, chain="reduced")]
+walk = ve.Chain(0, lambda n: [(min(n + 1, 30), 1), (0, 9.1)])
+with numba.core.event.install_recorder("numba:compile") as seen:
+    for each in options:
+        print(ve.sorting_time(ve.SortingModel(n_a=4, **each), rtol=3e-12))
+    print(ve.passage_time(walk, [30]), ve.stationary_law(walk).probabilities.tolist())
+print(len(seen.buffer) > 0)
+"""
+
+
+def test_small_systems_compile_nothing_and_get_the_same_bits(tmp_path):
+    def run(seconds, settings):
+        line = [sys.executable, "-W", "error", "-c", SMALL.format(seconds)]
+        return subprocess.check_output(line, env=os.environ | settings, text=True).splitlines()
+
+    plain, compiled = run(1e9, {"NUMBA_CACHE_DIR": str(tmp_path)}), run(-1, {})
+    assert plain[-1] == "False" and len(plain) == 7 and plain[:-1] == compiled[:-1]

@@ -65,10 +65,10 @@ def test_the_limits_of_a_job_are_respected(monkeypatch):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="ulimit -v binds on Linux")
 def test_a_limit_on_address_space_is_a_refusal(command):
-    line = ["sh", "-c", 'ulimit -v 2500000; exec "$@"', "sh", *command, "mfpt", "--n0", "80", "--phi0", "7/8"]
+    line = ["sh", "-c", 'ulimit -v 2500000; exec "$@"', "sh", *command, "mfpt", "--n0", "100", "--phi0", "4/5"]
     settings = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     done = subprocess.run([*line, "--ratio", "1"], env=settings, capture_output=True, text=True, check=False)
-    assert done.returncode == 2 and "25,965,986 states needs" in done.stderr
+    assert done.returncode == 2 and "107,427,163 states needs" in done.stderr
 
 
 def test_everything_imported_is_declared():

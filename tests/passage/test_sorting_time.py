@@ -140,7 +140,7 @@ def test_an_unreachable_rtol_raises(method):
 @pytest.mark.parametrize(
     ("model", "options", "words"),
     [
-        ({"n_b": 120}, {}, "[0-9,]{14} states .*reduced"),
+        ({"n_b": 120}, {}, "[0-9,]{14} states .*estimate"),
         ({"n_b": 10**12}, {}, r"about [0-9.]+e\+[0-9]+ states"),
         ({"n_a": 60, "n_b": 60, "budding": "both"}, {}, "states"),
         ({"n_b": 10**10, "chain": "reduced"}, {}, "continuum"),

@@ -10,6 +10,7 @@ import vesort_exact as ve
 from vesort_exact.chains import stored
 from vesort_exact.matrix_free.layout import Layout
 from vesort_exact.matrix_free.operator import MatrixFreeCycle
+from vesort_exact.matrix_free.product import ProductCycle
 from vesort_exact.solvers import certificate, choice, ordering
 from vesort_exact.solvers.multilevel import Multilevel
 
@@ -17,9 +18,36 @@ MODEL = ve.SortingModel(n_a=3, n_b=12, ratio=4)
 
 
 def solvers():
-    return Multilevel(MatrixFreeCycle(MODEL, Layout(12, keep_links=True))), choice.solver_for(
-        stored.build(MODEL).chain
-    )[0]
+    yield Multilevel(MatrixFreeCycle(MODEL, Layout(12, keep_links=True)))
+    yield Multilevel(ProductCycle(ve.SortingModel(n_a=4, n_b=6, ratio=4, budding="both")))
+    yield choice.solver_for(stored.build(MODEL).chain)[0]
+
+
+def test_a_sweep_reports_its_residual_and_the_aggregated_chain_is_the_operators():
+    rng = np.random.default_rng(0)
+    for solver in list(solvers())[:2]:
+        cycle = solver.cycle
+        x, rhs = rng.uniform(1, 2, (2, cycle.size))
+        left, swept = cycle.sweep(x, rhs), cycle.work.copy()
+        scale = cycle.gather(swept)
+        assert np.all(np.abs(cycle.gather(cycle.inflow(swept) + rhs - swept) - left) < 1e-13 * scale)
+        coarse, factors = cycle.coarse(swept), rng.uniform(1, 2, scale.size)
+        cycle.rescale(swept, factors)
+        assert np.all(np.abs(cycle.gather(swept - cycle.inflow(swept)) - coarse @ factors) < 1e-13 * scale)
+
+
+@given(
+    st.integers(1, 5),
+    st.integers(1, 6),
+    st.integers(-2, 2) | st.integers(-99, 99),
+    st.sampled_from([0, 1e-30, 0.1, 1e100]),
+)
+def test_the_product_of_two_pools_against_elimination(n_a, n_b, power, phi_star):
+    model = ve.SortingModel(n_a=n_a, n_b=n_b, ratio=f"3e{power}", phi_star=phi_star, budding="both")
+    found, true = (ve.sorting_time(model, method=method) for method in ("matrix-free", "elimination"))
+    assert abs(found.log10_mean - true.log10_mean) <= found.rel_error_bound + true.rel_error_bound
+    assert abs(found.log10_std - true.log10_std) <= found.std_rel_error_bound + true.std_rel_error_bound
+    assert found.chance_a_left == pytest.approx(true.chance_a_left, rel=2e-8, abs=0)
 
 
 @given(st.integers(0, 2**32), st.floats(-9, -2), st.booleans())

@@ -149,7 +149,7 @@ def test_a_failed_point_is_marked_and_the_rest_go_on(run):
     assert rows[1]["mean"] == pytest.approx(11419 / 17400)
 
 
-@pytest.mark.parametrize(("memory", "most"), [("100", 2), ("0.03", 1)])
+@pytest.mark.parametrize(("memory", "most"), [("100", 2), ("0.015", 1)])
 def test_points_run_together_only_if_memory_allows(monkeypatch, memory, most):
     monkeypatch.setenv("VESORT_EXACT_MEMORY", memory)
     running, peaks, both = [], [], threading.Barrier(2)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._compiled import Array, kernel, leaf
+from .._compiled import Array, lazy_kernel, leaf
 from ..model.events import Event
 
 
@@ -34,7 +34,7 @@ def rank_of(table: Array, held: Array, largest: int) -> tuple[int, int]:
     return mass, rank
 
 
-@kernel
+@lazy_kernel
 def _enumerate(table: Array, mass: int, counts: Array) -> None:
     for index in range(len(counts)):
         left, size, rank = mass, mass, index
@@ -52,7 +52,7 @@ def enumerate_counts(table: Array, mass: int) -> Array:
     return counts
 
 
-@kernel
+@lazy_kernel
 def _moves(table: Array, counts: Array, first: Array, least: int, takes: int, gives: Array, out: Array) -> int:
     """Rows (source, target, ways, size, other size) for one event. With no room in ``out``, only counts them.
 

@@ -1,4 +1,4 @@
-"""Eight doubles as one SIMD value inside numba kernels.
+"""Eight doubles as one SIMD value inside numba kernels, and bare access to memory.
 
 Runs average eight entries, and a vectorised loop that short spends its time getting started. Masked loads
 and stores handle a run's ends without a branch and never touch memory outside it. LLVM maps these
@@ -7,6 +7,7 @@ operations to whatever the processor has.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -45,8 +46,7 @@ def _lanes_where(builder: Any, comparison: str, limit: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [at]), _VECTOR.as_pointer())
+    return builder.bitcast(_element(context, builder, array_type, array, at), _VECTOR.as_pointer())
 
 
 def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
@@ -73,6 +73,57 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
         return _call(builder, f"llvm.fmuladd.v{WIDTH}f64", _VECTOR, *args)
 
     return _LANES(_LANES, _LANES, _LANES), emit
+
+
+def _lane_by_lane(operation: Callable[[Any, Any, Any], Any]) -> Any:
+    def typed(typing: Any, a: Any, b: Any) -> Any:
+        return _LANES(_LANES, _LANES), lambda context, builder, signature, args: operation(builder, *args)
+
+    return intrinsic(typed)
+
+
+plus = _lane_by_lane(ir.IRBuilder.fadd)
+minus = _lane_by_lane(ir.IRBuilder.fsub)
+times = _lane_by_lane(ir.IRBuilder.fmul)
+divide = _lane_by_lane(ir.IRBuilder.fdiv)
+minimum = _lane_by_lane(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+maximum = _lane_by_lane(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+@intrinsic
+def opaque(typing: Any, counter: Any) -> Any:
+    """A loop's counter, hidden from the compiler. It would unroll the loop, and a few turns do not repay the set-up."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.asm(ir.FunctionType(args[0].type, [args[0].type]), "", "=r,0", args, side_effect=False)
+
+    return types.int64(types.int64), emit
+
+
+def _element(context: Any, builder: Any, array_type: Any, array: Any, at: Any) -> Any:
+    return builder.gep(context.make_array(array_type)(context, builder, array).data, [at])
+
+
+@intrinsic
+def peek(typing: Any, array: Any, at: Any) -> Any:
+    """``array.flat[at]``, whole numbers as int64. It compiles far faster than indexing, which allows at < 0."""
+    kind = types.int64 if isinstance(array.dtype, types.Integer) else array.dtype
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.cast(builder, builder.load(_element(context, builder, array, *args)), array.dtype, kind)
+
+    return kind(array, types.int64), emit
+
+
+@intrinsic
+def poke(typing: Any, array: Any, at: Any, value: Any) -> Any:
+    """Set ``array.flat[at]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _element(context, builder, array, args[0], args[1]))
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, array.dtype), emit
 
 
 @intrinsic

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from .._compiled import Array
-from .links import MAX_UNITS, rank_links
+from .links import MAX_UNITS, Links, rank_links
 from .ranks import rank_table
 from .sweep_kernels import CHUNK
 
@@ -33,10 +35,16 @@ class Layout:
         )
         states = self.chunks[:, 3] * (units - self.chunks[:, 0] - self.chunks[:, 1])
         edges = np.searchsorted(self.chunks[:, 0], np.arange(self.chunks[-1, 0] + 2))
-        self.levels = [self._share(states, edges[h], edges[h + 1]) for h in range(len(edges) - 1)]
-        self.tasks = [task for tasks in self.levels for task in tasks]
+        self.widest = int(sizes.sum(axis=1).max())
+        self.stages: list[list[slice]] = []  # the tasks of a stage can run at once
+        for level_start, level_end in pairwise(edges):
+            tasks = self._share(states, level_start, level_end)
+            if len(tasks) == 1 and self.stages and len(self.stages[-1]) == 1:  # small levels go in one call
+                tasks = [slice(self.stages.pop()[0].start, int(level_end))]
+            self.stages.append(tasks)
+        self.tasks = [task for tasks in self.stages for task in tasks]
         self.slabs = self._share(states // 30, 0, len(states))
-        self._links: dict[int, tuple[Array, Array]] = {}
+        self._links: dict[int, Links] = {}
 
     @staticmethod
     def _share(states: Array, lo: int, hi: int) -> list[slice]:
@@ -45,9 +53,9 @@ class Layout:
         cuts = np.unique([0, *np.searchsorted(done, done[-1] * np.arange(1, count) / count), hi - lo]) + lo
         return [slice(int(cuts[i]), int(cuts[i + 1])) for i in range(len(cuts) - 1)]
 
-    def links(self, task: slice) -> tuple[Array, Array]:
+    def links(self, task: slice) -> Links:
         """A task's links: ranked on first use, and again at each use unless they are kept."""
-        links = self._links.get(task.start) or rank_links(self.below, self.chunks[task], self.units)
+        links = self._links.get(task.start) or rank_links(self.below, self.chunks[task])
         if self.keep_links:
             self._links[task.start] = links
         return links

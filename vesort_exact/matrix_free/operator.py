@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..model.sorting import SortingModel
 from ..solvers.balls import Ball, wide_sum
 from . import run_sums
 from .layout import Layout
-from .sweep_kernels import BY_BUDDING, BY_FUSION, BY_SHEDDING, CHUNK, FALL, INFLOW, RISE, SHEDDING_OUT, relax
+from .sweep_kernels import BY_BUDDING, BY_FUSION, BY_SHEDDING, CHUNK, FALL, INFLOW, RISE, SCRATCH, SHEDDING_OUT, relax
 
 
 class MatrixFreeCycle:
@@ -28,7 +29,7 @@ class MatrixFreeCycle:
 
     def __init__(self, model: SortingModel, layout: Layout) -> None:
         self.layout, self.size = layout, layout.size
-        self.work = np.empty(self.size)
+        self.work, self._halves = np.empty(self.size), np.empty(2 * layout.widest)
         units = layout.units
         # Any term of an inflow passes through fewer than `units` additions and 24 other roundings.
         self.rounding = (units + 24) * UNIT_ROUNDOFF
@@ -46,6 +47,7 @@ class MatrixFreeCycle:
         """Each rate into an aggregate, in that aggregate's scale and over its rate out without shedding."""
         units, nobody = model.n_b, Mother(None, None, model.ratio, model.phi_star)
         k, shed = float(FUSION.law(nobody)), float(SHEDDING.law(nobody))
+        self._beyond = 0.3 * k / (k + shed / 3)  # over-relaxation pays as far as what is shed fuses again
         budding, fusing_back = np.zeros((2, 3 * units + 1))
         for gone in range(units):
             rates = mother_rates(Fraction(units - gone), model.n_a, model.ratio, model.phi_star, reduced=False)
@@ -91,16 +93,15 @@ class MatrixFreeCycle:
         units = self.layout.units
         return np.bincount(self._cell.ravel(), rows.ravel(), units * units).reshape(units, units)
 
-    def _relax(self, mode: int, stages: list[list[slice]], x: Array, rhs: Array) -> Array:
-        layout, moved = self.layout, np.zeros(self._cell.shape)
-        tables = layout.starts, self._weights, self._back
+    def _relax(self, mode: int, stages: list[list[slice]], x: Array, rhs: Array, moved: Array) -> None:
+        layout, vectors = self.layout, (x, rhs, self.work, self._halves)
+        tables = layout.starts, self._weights, self._back, self._beyond
 
         def visit(task: slice) -> None:
-            relax(mode, layout.chunks[task], layout.links(task), tables, x, rhs, self.work, moved[task])
+            relax(mode, layout.chunks[task], layout.links(task), tables, vectors, np.ones(SCRATCH), moved[task])
 
         for tasks in stages:
             in_parallel(visit, tasks)
-        return moved
 
     def _fused(self, grid: Array) -> Array:
         """The flow into each aggregate from fusions in the one below."""
@@ -111,7 +112,7 @@ class MatrixFreeCycle:
         return np.array([np.ldexp(1 / self._base[0], -self._scale[0])])
 
     def inflow(self, x: Array) -> Array:
-        self._relax(INFLOW, [self.layout.tasks], x, x)
+        self._relax(INFLOW, [self.layout.tasks], x, x, self._out_rate)  # nothing is written to the last
         return self.work
 
     def holding(self, x: Array) -> tuple[Array, int]:
@@ -122,23 +123,27 @@ class MatrixFreeCycle:
         return result, power
 
     def sweep(self, x: Array, rhs: Array) -> Array:
-        self._relax(RISE, self.layout.levels, x, rhs)
-        moved = self._relax(FALL, self.layout.levels[::-1], x, rhs)
+        moved = np.zeros(self._cell.shape)
+        self._relax(RISE, self.layout.stages, x, rhs, moved)
+        self._relax(FALL, self.layout.stages[::-1], x, rhs, moved)
         return self._fused(self._grid(moved)).ravel()[self._cells]
 
     def gather(self, x: Array) -> Array:
         return self._grid(self._sums(x) * self._out_rate).ravel()[self._cells]
+
+    def _back_flows(self, x: Array, task: slice) -> Array:
+        layout, chunks = self.layout, self.layout.chunks[task]
+        flows = np.zeros((chunks[-1, 0] - chunks[0, 0] + 1, layout.units, layout.units))
+        run_sums.back_flows(chunks, layout.links(task)[2], layout.starts, x, flows)
+        return flows
 
     def coarse(self, x: Array) -> Any:
         layout, units, sums = self.layout, self.layout.units, self._sums(x)
         totals = self._grid(sums)
         back = np.zeros((units, units, units))
         back[:, 0] = np.roll(self._grid(sums * self._singletons), -1, 1)
-        flows = in_parallel(
-            lambda task: run_sums.back_flows(layout.chunks[task], layout.links(task)[1], layout.starts, x), layout.tasks
-        )
-        for task, flow in zip(layout.tasks, flows, strict=True):
-            back[layout.chunks[task.start, 0]] += flow
+        for task, flows in zip(layout.tasks, in_parallel(partial(self._back_flows, x), layout.tasks), strict=True):
+            back[layout.chunks[task.start, 0] :][: len(flows)] += flows
         back *= self._back
         shed = self._weights[BY_SHEDDING] * np.roll(self._grid(sums * self._core_mass), (-1, 1), (0, 1))
         moves = [(-self._grid(sums * self._out_rate), 0), (self._fused(totals), 1 - units), (shed, units - 1)]

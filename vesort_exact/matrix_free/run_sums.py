@@ -3,38 +3,26 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy import uint64
 
 from .._compiled import Array, kernel
-from .lanes import WIDTH, fma, load, splat, store
+from .lanes import WIDTH, load, opaque, plus, splat, store, times
 from .ranks import unrank
-from .sweep_kernels import add_linked, link_at
+from .sweep_kernels import sum_links
 
 
 @kernel
-def back_flows(chunks: Array, down: Array, starts: Array, x: Array) -> Array:
-    """Σ multiplicity · x over the back fusions into one level, by part and by number of daughters."""
-    units = starts.shape[0] - 1
-    flows, group = np.zeros((units, units)), np.zeros((units, units + WIDTH))
-    d = 0
+def back_flows(chunks: Array, backs: Array, starts: Array, x: Array, flows: Array) -> None:
+    """Add Σ multiplicity · x over the back fusions, by level from the first chunk's, part and number of daughters."""
+    units, first = starts.shape[0] - 1, 0
     for row in range(len(chunks)):
-        level, length = chunks[row, 0], chunks[row, 1]
-        run = units - level - length
-        for _ in range(chunks[row, 3]):
-            d += 1 + link_at(down, d)
-            for part in range(1, run - 1):
-                link, width = link_at(down, d), run - 1 - part
-                d += 1
-                source = starts[uint64(level + part), uint64(length + 1)]
-                for c in range(0, width, WIDTH):
-                    at = part * (units + WIDTH) + c
-                    total = add_linked(load(group, at, 0, WIDTH), link, x, source + c, width, 0, width - c)
-                    store(group, at, WIDTH, total)
-        for part in range(1, run - 1):
-            for c in range(run - 1 - part):
-                flows[part, length + c] += group[part, c]
-                group[part, c] = 0.0
-    return flows
+        level, length, count = chunks[row, 0], chunks[row, 1], chunks[row, 3]
+        for part in range(1, units - level - length - 1):
+            width, cell = units - level - length - 1 - part, ((level - chunks[0, 0]) * units + part) * units + length
+            for c in range(0, width, WIDTH):
+                start = starts[level + part, length + 1] + c
+                total = sum_links(backs, first, first + count, x, start, width, 0, width - c)
+                store(flows, cell + c, width - c, plus(total, load(flows, cell + c, 0, width - c)))
+            first += count
 
 
 @kernel
@@ -44,9 +32,9 @@ def sum_runs(chunks: Array, starts: Array, x: Array, sums: Array) -> None:
         run = starts.shape[0] - 1 - chunks[row, 0] - chunks[row, 1]
         at = starts[chunks[row, 0], chunks[row, 1]] + chunks[row, 2] * run
         for c in range(0, run, WIDTH):
-            total = splat(0.0)
-            for i in range(at + c, min(at + chunks[row, 3] * run, x.size), run):
-                total = fma(splat(1.0), load(x, i, 0, min(run - c, x.size - i)), total)
+            total, i = splat(0.0), at + c
+            while i < min(at + chunks[row, 3] * run, x.size):
+                total, i = plus(total, load(x, i, 0, min(run - c, x.size - i))), opaque(i + run)
             store(sums, row * sums.shape[1] + c, run - c, total)
 
 
@@ -56,11 +44,11 @@ def scale_runs(chunks: Array, starts: Array, x: Array, factors: Array) -> None:
     for row in range(len(chunks)):
         run = starts.shape[0] - 1 - chunks[row, 0] - chunks[row, 1]
         at = starts[chunks[row, 0], chunks[row, 1]] + chunks[row, 2] * run
-        factor = factors[row]
-        for _ in range(chunks[row, 3]):
-            for c in range(run):
-                x[uint64(at + c)] *= factor[c]
-            at += run
+        for c in range(0, run, WIDTH):
+            factor, i = load(factors, row * factors.shape[1] + c, 0, run - c), at + c
+            while i < at + chunks[row, 3] * run:
+                store(x, i, run - c, times(factor, load(x, i, 0, run - c)))
+                i = opaque(i + run)
 
 
 @kernel

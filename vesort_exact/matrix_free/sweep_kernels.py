@@ -1,7 +1,7 @@
 """One Gauss–Seidel sweep over runs, with one inlined helper for each kind of event.
 
-A helper gives the flow into the states c to c + 7 of a run, of which ``run - c`` exist, before the rate law is
-applied. Indices in the hot loops are unsigned, which spares numba's test for negative ones.
+A helper gives the flow into the states c to c + 7 of a run, of which ``left = run - c`` exist, before the rate law is
+applied.
 """
 
 from __future__ import annotations
@@ -9,165 +9,176 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy import uint64
 
 from .._compiled import Array, kernel, leaf
-from .lanes import WIDTH, fma, load, splat, store
-from .links import WEIGHT_BITS
+from .lanes import WIDTH, divide, fma, load, maximum, minimum, minus, opaque, peek, plus, poke, splat, store, times
+from .links import ROW, WEIGHT_BITS, WEIGHT_MASK
 
 RISE, FALL, INFLOW = range(3)
 # The rows of the table of scaled rates: into an aggregate by three of the events, and out of it by shedding.
 BY_FUSION, BY_SHEDDING, BY_BUDDING, SHEDDING_OUT = range(4)
-CHUNK = 512  # runs at most; few enough that they stay in cache and that their sums round little
-_MASK = (1 << WEIGHT_BITS) - 1
-# The rows of a group's tridiagonal system, and the numbers 1, 2, 3, …
-_OUT, _FROM_FEWER, _FROM_MORE, _PIVOT, _LOWER, _UPPER, _COUNTING = range(7)
+CHUNK = 512  # runs at most; few enough that their sums round little
+_BATCH_SIZE = 1024  # doubles; the runs that are solved together stay in the first-level cache
+_NUMBERS = np.arange(WEIGHT_MASK + 1.0)  # reading a multiplicity here is faster than converting it
+# What is the same for every run of a group, a row each, at the start of the scratch space. The batch follows.
+_OUT, _FROM_FEWER, _FROM_MORE, _PIVOT, _LOWER, _UPPER, _BATCH = range(0, 7 * ROW, ROW)
+SCRATCH = _BATCH + _BATCH_SIZE
 
 
 @leaf
-def link_at(links: Array, position: int) -> int:
-    return int(np.int64(links[uint64(position)]))
+def _linked(link: int, x: Array, start: int, run: int, lo: int, hi: int) -> tuple[Any, Any]:
+    """The link's multiplicity, and lanes lo to hi of its run, in a group that begins at ``start``."""
+    return splat(peek(_NUMBERS, link & WEIGHT_MASK)), load(x, start + (link >> WEIGHT_BITS) * run, lo, hi)
 
 
 @leaf
-def add_linked(total: Any, link: int, x: Array, start: int, run: int, lo: int, hi: int) -> Any:
-    """Add the link's multiplicity times lanes lo to hi of its run, in a group that begins at ``start``."""
-    return fma(splat(link & _MASK), load(x, start + (link >> WEIGHT_BITS) * run, lo, hi), total)
+def sum_links(links: Array, at: int, end: int, x: Array, start: int, run: int, lo: int, hi: int) -> Any:
+    total = splat(0.0)
+    while at < end:
+        ways, linked = _linked(peek(links, at), x, start, run, lo, hi)
+        total, at = fma(ways, linked, total), opaque(at + 1)
+    return total
 
 
 @leaf
-def _by_fusion(up: Array, at: int, x: Array, sources: tuple[int, int, int], run: int, c: int, system: Array) -> Any:
-    """Of two larger daughters, of one with any of the singletons, and of two singletons."""
-    header, counting = link_at(up, at), _COUNTING * system.shape[1] + c
+def _by_fusion(up: Array, at: int, x: Array, sources: tuple[int, int, int], run: int, c: int) -> Any:
+    """Of two larger daughters, of one with any of the singletons, and of two singletons; and the next core's place."""
+    header, left = peek(up, at), run - c
     middle = at + 1 + (header >> WEIGHT_BITS)
-    end = middle + (header & _MASK)
-    of_two = with_singleton = zero = splat(0.0)
-    for i in range(at + 1, middle):
-        of_two = add_linked(of_two, link_at(up, i), x, sources[0] + c, run, 0, run - c)
-    for i in range(middle, end):
-        with_singleton = add_linked(with_singleton, link_at(up, i), x, sources[1] + c, run + 1, 0, run - c)
-    link = link_at(up, end)
-    singletons = load(x, sources[2] + c + (link >> WEIGHT_BITS) * (run + 2), 0, run - c if link else 0)
-    with_singleton = fma(fma(splat(0.5), load(system, counting + 1, 0, WIDTH), zero), singletons, with_singleton)
-    return fma(load(system, counting, 0, WIDTH), with_singleton, of_two)
+    end = middle + (header & WEIGHT_MASK)
+    of_two = sum_links(up, at + 1, middle, x, sources[0] + c, run, 0, left)
+    with_singleton = sum_links(up, middle, end, x, sources[1] + c, run + 1, 0, left)
+    link = peek(up, end)
+    singletons = load(x, sources[2] + c + (link >> WEIGHT_BITS) * (run + 2), 0, left * (link & 1))
+    pairs = times(splat(0.5), load(_NUMBERS, c + 2, 0, WIDTH))
+    return fma(load(_NUMBERS, c + 1, 0, WIDTH), fma(pairs, singletons, with_singleton), of_two), end + 1
 
 
 @leaf
-def _by_shedding(down: Array, at: int, end: int, x: Array, sources: tuple[int, int], run: int, c: int) -> Any:
-    flow = splat(0.0)
-    for i in range(at + 1, end):
-        flow = add_linked(flow, link_at(down, i), x, sources[0] + c, run - 1, 1 - c, run - c)
-    if run > 2:  # a dimer sheds at rate 2 and leaves the core, by the link that its back fusion has
-        link = link_at(down, end)
-        flow = add_linked(flow, link + (link & _MASK), x, sources[1] + c, run - 2, 2 - c, run - c)
-    return flow
+def _add_linked_runs(scratch: Array, batch: Any, law: Any, links: Array, at: int, x: Array, source: Any) -> None:
+    """Add one linked run to each run of the batch. The runs that are read then follow each other in memory."""
+    (i, stride, end), (start, width, lo, hi) = batch, source
+    while i < end:
+        ways, linked = _linked(peek(links, at), x, start, width, lo, hi)
+        store(scratch, i, WIDTH, fma(law, times(ways, linked), load(scratch, i, 0, WIDTH)))
+        i, at = opaque(i + stride), at + 1
 
 
 @leaf
-def _add_back_fusion(flow: Any, down: Array, at: int, x: Array, starts: Array, back: Array, group: Any, c: int) -> Any:
-    """Of each size of two or more. Its law depends on that size, and so is applied here."""
-    units, (level, length, run) = starts.shape[0] - 1, group
-    for part in range(1, run - c - 1):
-        start, width = starts[uint64(level + part), uint64(length + 1)], run - 1 - part
-        source = add_linked(splat(0.0), link_at(down, at + part - 1), x, start + c, width, 0, width - c)
-        flow = fma(load(back, (level * units + part) * units + length + c, 0, run - c), source, flow)
-    return flow
+def _describe(scratch: Array, weights: Array, back: Array, level: int, length: int, run: int) -> None:
+    """A group's factored tridiagonal system of budding and the back fusion of a singleton."""
+    units, upper, c = back.shape[0], 0.0, 0
+    while c < run:
+        cell, table = level * units + length + c, units * units
+        out = 1.0 + (level + length) * peek(weights, SHEDDING_OUT * table + cell)
+        fewer = peek(weights, BY_BUDDING * table + cell) if c else 0.0
+        more = (c + 1) * peek(back, level * table + length + c)
+        pivot = 1.0 / (out - fewer * upper)
+        upper = more * pivot
+        poke(scratch, _OUT + c, out)
+        poke(scratch, _FROM_FEWER + c, fewer)
+        poke(scratch, _FROM_MORE + c, more)
+        poke(scratch, _PIVOT + c, pivot)
+        poke(scratch, _LOWER + c, fewer * pivot)
+        poke(scratch, _UPPER + c, upper)
+        c = opaque(c + 1)
 
 
 @leaf
-def _add_within_run(flow: Any, x: Array, at: int, run: int, c: int, system: Array) -> Any:
-    """Budding, and the back fusion of a singleton."""
-    width = system.shape[1]
-    flow = fma(load(system, _FROM_FEWER * width + c, 0, WIDTH), load(x, at + c - 1, 1 - c, run - c), flow)
-    return fma(load(system, _FROM_MORE * width + c, 0, WIDTH), load(x, at + c + 1, 0, run - c - 1), flow)
+def _solve_runs(scratch: Array, run: int, stride: int, end: int) -> None:
+    """In place, forwards and then back. The inner loop goes across runs, where no step waits for the one before."""
+    for step in range(2 * run - 1):
+        if step < run:
+            c, side, own, other = step, -min(step, 1), peek(scratch, _PIVOT + step), peek(scratch, _LOWER + step)
+        else:
+            c, side, own, other = 2 * run - 2 - step, 1, 1.0, peek(scratch, _UPPER + 2 * run - 2 - step)
+        i = _BATCH + c
+        while i < end:
+            poke(scratch, i, own * peek(scratch, i) + other * peek(scratch, i + side))
+            i = opaque(i + stride)
 
 
 @leaf
-def _factor(system: Array, weights: Array, back: Array, level: int, length: int, run: int) -> None:
-    """The tridiagonal system of those two events, which is the same for every run of a group."""
-    for c in range(run):
-        system[_OUT, c] = 1.0 + (level + length) * weights[SHEDDING_OUT, level, length + c]
-        system[_FROM_FEWER, c] = fewer = weights[BY_BUDDING, level, length + c] if c else 0.0
-        system[_FROM_MORE, c] = more = (c + 1) * back[level, 0, length + c]
-        system[_PIVOT, c] = pivot = 1.0 / (system[_OUT, c] - (fewer * system[_UPPER, c - 1] if c else 0.0))
-        system[_LOWER, c], system[_UPPER, c] = fewer * pivot, more * pivot
-
-
-@leaf
-def _solve_runs(system: Array, flows: Array, run: int, end: int) -> None:
-    """In place. The inner loops go across runs, where no step waits for the one before."""
-    first = system[_PIVOT, 0]
-    for i in range(0, end, run):
-        flows[uint64(i)] *= first
-    for c in range(1, run):
-        own, before = system[_PIVOT, c], system[_LOWER, c]
-        for i in range(c, end, run):
-            flows[uint64(i)] = own * flows[uint64(i)] + before * flows[uint64(i - 1)]
-    for c in range(run - 2, -1, -1):
-        after = system[_UPPER, c]
-        for i in range(c, end, run):
-            flows[uint64(i)] += after * flows[uint64(i + 1)]
-
-
-@leaf
-def _sum_changes(new: Array, x: Array, begin: int, run: int, end: int, moved: Array, row: int) -> None:
+def _write_runs(scratch: Array, batch: Any, beyond: float, x: Array, out: Array, moved: Array, sign: float) -> None:
+    """Copy the solved runs out, ``beyond`` times their step further; add ``sign`` times the change to ``moved``."""
+    begin, shift, row, run, stride, end = batch
     for c in range(0, run, WIDTH):
-        change = splat(0.0)
-        for i in range(c, end, run):
-            change = fma(splat(1.0), fma(splat(-1.0), load(x, begin + i, 0, run - c), load(new, i, 0, run - c)), change)
-        store(moved, row * moved.shape[1] + c, run - c, change)
+        change, i, at = splat(0.0), _BATCH + c, begin + c
+        while i < end:
+            new, old = load(scratch, i, 0, WIDTH), load(x, at, 0, run - c)
+            half = times(splat(0.5), new)  # a long step is cut short, which keeps x positive
+            step = minimum(maximum(minus(new, old), times(splat(-0.5), half)), half)
+            new = fma(splat(beyond), step, new)
+            store(out, at - shift, run - c, new)
+            change, i, at = plus(change, minus(new, old)), opaque(i + stride), at + run
+        store(moved, row + c, run - c, fma(splat(sign), change, load(moved, row + c, 0, run - c)))
+
+
+@leaf
+def _write_inflow(scratch: Array, batch: Any, x: Array, out: Array, begin: int, run: int, c: int) -> None:
+    """Add budding and the back fusion of a singleton, and divide by the rate out."""
+    (i, stride, end), at, left = batch, begin + c, run - c
+    while i < end:
+        flow = fma(load(scratch, _FROM_FEWER + c, 0, WIDTH), load(x, at - 1, 1 - c, left), load(scratch, i, 0, WIDTH))
+        flow = fma(load(scratch, _FROM_MORE + c, 0, WIDTH), load(x, at + 1, 0, left - 1), flow)
+        store(out, at, left, divide(flow, load(scratch, _OUT + c, 0, WIDTH)))
+        i, at = opaque(i + stride), at + run
 
 
 @kernel
-def relax(mode: int, chunks: Array, links: Any, tables: Any, x: Array, rhs: Array, work: Array, moved: Array) -> None:
-    """Visit the runs of chunks that lie in one level.
+def relax(mode: int, chunks: Array, links: Any, tables: Any, vectors: Any, scratch: Array, moved: Array) -> None:
+    """Visit the runs of these chunks, which FALL does backwards. x stays as it is.
 
-    RISE and FALL solve each run from its neighbours. RISE leaves the inflow from lower levels in ``work``
-    for FALL, which sums what it changes into ``moved``. INFLOW only writes P x to ``work``.
+    RISE solves each run from its neighbours into ``halves``, which holds two levels, and leaves the inflow from lower
+    levels in ``work``. FALL solves it again, from that inflow and into ``work``. Between them they sum into ``moved``
+    what FALL has changed. INFLOW writes P x to ``work``.
     """
-    (up, down), (starts, weights, back) = links, tables
-    units, zero = starts.shape[0] - 1, splat(0.0)
-    system, flows = np.zeros((7, units + WIDTH + 1)), np.empty(CHUNK * (units - chunks[0, 0]) + WIDTH)
-    for c in range(system.shape[1]):
-        system[_COUNTING, c] = c + 1.0
-    up_at = down_at = 0
-    for row in range(len(chunks)):
+    (fusions, sheds, backs, cursors), (starts, weights, back, beyond), (x, rhs, work, halves) = links, tables, vectors
+    units, (beyond, sign) = starts.shape[0] - 1, (beyond, -1.0) if mode == RISE else (0.0, 1.0)
+    beneath, above, out = halves if mode == RISE else x, work if mode == FALL else x, halves if mode == RISE else work
+    for visit in range(len(chunks)):
+        row = len(chunks) - 1 - visit if mode == FALL else visit
         level, length, first, count = chunks[row, 0], chunks[row, 1], chunks[row, 2], chunks[row, 3]
-        run, cell = units - level - length, level * units + length
-        _factor(system, weights, back, level, length, run)
-        begin, end = starts[level, length] + first * run, count * run
-        lower = starts[level - 1, length + 1], starts[level - 1, length] + 1, starts[level - 1, length - 1] + 2
-        upper = starts[level + 1, length] - 1, starts[level + 1, length + 1] - 2
-
-        for core in range(count):
-            at, back_at = begin + core * run, down_at + 1 + link_at(down, down_at)
+        run, fused, shed, returned = units - level - length, cursors[row, 0], cursors[row, 1], cursors[row, 2]
+        group, under, side = level * (units + 1) + length, max(level - 1, 0) * (units + 1) + max(length, 1), units + 1
+        _describe(scratch, weights, back, level, length, run)
+        own = peek(starts, group - length) - (level & 1) * (halves.size >> 1) if mode == RISE else 0
+        last = peek(starts, max(level - 1, 0) * side) - (~level & 1) * (halves.size >> 1) if mode == RISE else 0
+        two, one, none = peek(starts, under + 1), peek(starts, under), peek(starts, under - 1)
+        lower, upper = (two - last, one + 1 - last, none + 2 - last), peek(starts, group + side) - 1
+        begin, stride = peek(starts, group) + first * run, run + (-run & WIDTH - 1)
+        for done in range(0, count, _BATCH_SIZE // stride):
+            end, fused_next, shed_next = _BATCH + min(count - done, _BATCH_SIZE // stride) * stride, fused, shed
             for c in range(0, run, WIDTH):
-                if mode == FALL:
-                    flow = load(work, at + c, 0, run - c)
-                else:
-                    law = load(weights, BY_FUSION * units * units + cell + c, 0, run - c)
-                    flow = fma(law, _by_fusion(up, up_at, x, lower, run, c, system), zero)
-                    if mode == RISE:
-                        if at + c < rhs.size:
-                            source = load(rhs, at + c, 0, min(run - c, rhs.size - at - c))
-                            flow = fma(load(system, _OUT * system.shape[1] + c, 0, WIDTH), source, flow)
-                        store(work, at + c, run - c, flow)
-                law = load(weights, BY_SHEDDING * units * units + cell + c, 0, run - c)
-                flow = fma(law, _by_shedding(down, down_at, back_at, x, upper, run, c), flow)
-                flow = _add_back_fusion(flow, down, back_at, x, starts, back, (level, length, run), c)
+                i, at, left, fused_next, shed_next = _BATCH + c, begin + c, run - c, fused, shed
+                fusion = load(weights, (BY_FUSION * units + level) * units + length + c, 0, left)
+                shedding = load(weights, (BY_SHEDDING * units + level) * units + length + c, 0, left)
+                while i < end:
+                    if mode == FALL:
+                        flow = load(work, at, 0, left)
+                    else:
+                        flow, fused_next = _by_fusion(fusions, fused_next, beneath, lower, run, c)
+                        flow = times(fusion, flow)
+                        if mode == RISE:
+                            if at < rhs.size:
+                                source = load(rhs, at, 0, min(left, rhs.size - at))
+                                flow = fma(load(scratch, _OUT + c, 0, WIDTH), source, flow)
+                            store(work, at, left, flow)
+                    header, shed_next = shed_next, shed_next + 1 + peek(sheds, shed_next)
+                    source = sum_links(sheds, header + 1, shed_next, above, upper + c, run - 1, 1 - c, left)
+                    store(scratch, i, WIDTH, fma(shedding, source, flow))
+                    i, at = i + stride, at + run
+                batch = _BATCH + c, stride, end
+                if run > 2:  # a dimer sheds at rate 2 and leaves the core, by the link that its back fusion has
+                    dimers = peek(starts, group + side + 1) - 2 + c, run - 2, 2 - c, left
+                    _add_linked_runs(scratch, batch, plus(shedding, shedding), backs, returned + done, above, dimers)
+                for part in range(1, left - 1):  # the law of back fusion depends on the size
+                    law = load(back, (level * units + part) * units + length + c, 0, WIDTH)
+                    larger = peek(starts, group + part * side + 1) + c, run - 1 - part, 0, left - 1 - part
+                    _add_linked_runs(scratch, batch, law, backs, returned + (part - 1) * count + done, above, larger)
                 if mode == INFLOW:
-                    flow = _add_within_run(flow, x, at, run, c, system)
-                store(flows, core * run + c, WIDTH, flow)
-            header = 0 if mode == FALL else link_at(up, up_at)
-            up_at, down_at = up_at + 2 + (header >> WEIGHT_BITS) + (header & _MASK), back_at + max(run - 2, 0)
-
-        if mode == INFLOW:
-            for c in range(run):
-                for i in range(c, end, run):
-                    work[uint64(begin + i)] = flows[uint64(i)] / system[_OUT, c]
-            continue
-        _solve_runs(system, flows, run, end)
-        if mode == FALL:
-            _sum_changes(flows, x, begin, run, end, moved, row)
-        for i in range(end):
-            x[uint64(begin + i)] = flows[uint64(i)]
+                    _write_inflow(scratch, batch, x, work, begin, run, c)
+            if mode != INFLOW:
+                _solve_runs(scratch, run, stride, end)
+                _write_runs(scratch, (begin, own, row * units, run, stride, end), beyond, x, out, moved, sign)
+            begin, fused, shed = begin + _BATCH_SIZE // stride * run, fused_next, shed_next

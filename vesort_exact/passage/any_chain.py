@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compiled import Array
+from .._compiled import Array, uncompiled
 from .._digits import LOG_ERROR, round_up
 from .._errors import InputError, not_reached
 from .._numbers import proportion, quoted
@@ -35,6 +35,10 @@ class StationaryLaw:
     log10_probabilities: Array
     rel_error_bound: float
     method: str
+
+
+def _is_small(chain: graph.SparseChain) -> bool:
+    return chain.size <= 200 and chain.rates.nnz <= 2000
 
 
 def _require_certain_passage(chain: graph.SparseChain, states: Sequence[Any]) -> None:
@@ -99,7 +103,7 @@ def passage_time(
     if exact:
         mean, variance, _ = rational.passage(found.rows, variance=std)
         return PassageTime(**exact_fields(mean, variance), states=built.size)
-    with reporting(progress) as report:
+    with reporting(progress) as report, uncompiled(_is_small(built)):
         solver, method = choice.solver_for(built, progress=report)
         moments = renewal.moments(solver, renewal.occupancy(solver, rtol / 1.1), rtol / 1.1, std=std)
     fields = time_fields(moments.mean, moments.std)
@@ -136,7 +140,7 @@ def stationary_law(chain: Chain, *, rtol: float = 1e-8, progress: ProgressOption
         found = search.states_from_start(chain, lambda state: False)
         whole = search.to_sparse(chain, found), found.states
     built, states = whole
-    with reporting(progress) as report:
+    with reporting(progress) as report, uncompiled(_is_small(built)):
         law = stationary.solve(built, lambda at: quoted(states[at]), rtol, progress=report)
     probabilities, log10 = doubles(law.mantissas, law.exponents)
     deepest = float(-log10[log10 > -math.inf].min())

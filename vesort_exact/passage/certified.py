@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from .._compiled import Array
-from .._errors import not_reached
+from .._compiled import Array, uncompiled
+from .._errors import AccuracyError, not_reached
 from .._numbers import UNIT_ROUNDOFF
 from .._progress import Progress, status
-from ..chains import partitions, stored
+from .._runtime import available_memory
+from ..chains import census, partitions, stored
 from ..model.events import mother_rates
 from ..model.sorting import SortingModel
 from ..solvers import choice, line, renewal
@@ -22,7 +23,9 @@ from ..solvers.multilevel import Multilevel
 from .plan import Plan
 from .result import Daughters, SortingTime, daughters_of, time_fields
 
+_MATRIX_FREE = "matrix-free multilevel"
 _BLOCK = 1 << 15
+_SMALL_CHAIN, _SHORT_LINE = 200, 20_000
 _MAX_LINE_IN_BALLS = 2_000_000
 
 
@@ -67,7 +70,8 @@ def _line_blocks(model: SortingModel, progress: Progress) -> Iterator[tuple[Arra
 
 def line_moments(model: SortingModel, progress: Progress) -> renewal.Moments:
     """The reduced chain in doubles."""
-    return line.moments(_line_blocks(model, progress), stored.RATE_ERROR["reduced"])
+    with uncompiled(model.n_b <= _SHORT_LINE):
+        return line.moments(_line_blocks(model, progress), stored.RATE_ERROR["reduced"])
 
 
 def by_recurrence(model: SortingModel, request: Request) -> SortingTime:
@@ -94,10 +98,11 @@ def by_recurrence(model: SortingModel, request: Request) -> SortingTime:
 def by_stored_chain(model: SortingModel, request: Request) -> SortingTime:
     """Any of the four chains, with its transitions in memory."""
     request.progress("building the chain")
-    built = stored.build(model)
-    solver, method = choice.solver_for(built.chain, request.method, request.progress)
-    time = renewal.occupancy(solver, request.rtol)
-    found = renewal.moments(solver, time, request.rtol, std=request.std)
+    with uncompiled(census.transient_states(model) <= _SMALL_CHAIN and request.method != "multilevel"):
+        built = stored.build(model)
+        solver, method = choice.solver_for(built.chain, request.method, request.progress)
+        time = renewal.occupancy(solver, request.rtol)
+        found = renewal.moments(solver, time, request.rtol, std=request.std)
     daughters = None
     if request.daughters:
         last = built.last_states(0)  # all have N_B = 1, and so the same rate out
@@ -113,6 +118,21 @@ def by_stored_chain(model: SortingModel, request: Request) -> SortingTime:
     )
 
 
+def by_product(model: SortingModel, request: Request) -> SortingTime:
+    """The full chain with both species, without a matrix."""
+    from ..matrix_free.product import ProductCycle
+
+    request.progress("building the two pools")
+    solver = Multilevel(ProductCycle(model), request.progress)
+    try:
+        found = renewal.moments(solver, renewal.occupancy(solver, request.rtol), request.rtol, std=request.std)
+    except AccuracyError:  # stored transitions round less, and have a scale for each state
+        if request.method != "auto" or census.stored_bytes(model) > available_memory():
+            raise
+        return by_stored_chain(model, request)
+    return _result(model, found, method=_MATRIX_FREE, states=solver.cycle.size, iterations=solver.iterations)
+
+
 def by_matrix_free(model: SortingModel, request: Request, plan: Plan) -> SortingTime:
     """The full chain without a matrix."""
     from ..matrix_free.layout import Layout
@@ -123,5 +143,5 @@ def by_matrix_free(model: SortingModel, request: Request, plan: Plan) -> Sorting
     time = renewal.occupancy(solver, request.rtol)
     found = renewal.moments(solver, time, request.rtol, std=request.std)
     daughters = daughters_of(solver.cycle.daughters(time.x), 2.01 * time.error) if request.daughters else None
-    method = "matrix-free multilevel"
-    return _result(model, found, method=method, states=plan.states, iterations=solver.iterations, daughters=daughters)
+    work = {"states": plan.states, "iterations": solver.iterations}
+    return _result(model, found, method=_MATRIX_FREE, daughters=daughters, **work)

@@ -55,6 +55,8 @@ def solve(
             result = certified.by_recurrence(model, request)
         elif chosen.route == "stored":
             result = certified.by_stored_chain(model, request)
+        elif chosen.route == "product":
+            result = certified.by_product(model, request)
         else:
             result = certified.by_matrix_free(model, request, chosen)
     if not result.rel_error <= rtol:

@@ -14,15 +14,16 @@ from ..model.sorting import SortingModel, starts_sorted
 METHODS = ("auto", "elimination", "multilevel", "matrix-free")
 MAX_LINE = 10**9
 MAX_MATRIX_FREE_UNITS = 100  # past this a rank no longer fits in a link
-_ELIMINATED_UNITS = 16  # 684 states; above this the matrix-free iteration is faster
+_ELIMINATED_STATES = 700  # N_B0 = 16; above this the matrix-free iteration is faster
 # Measured by benchmarks/scaling.py. They serve estimates and refusals only.
-_MATRIX_FREE_BYTES, _LINK_BYTES, _STD_BYTES = 86, 24, 16
-_CORE_SECONDS = {"matrix-free": 4.5e-6, "stored": 3e-5, "recurrence": 2e-8}
+_MATRIX_FREE_BYTES, _LINK_BYTES, _STD_BYTES = 42, 22, 16
+_PRODUCT_BYTES, _EDGE_BYTES = 48, 90
+_CORE_SECONDS = {"matrix-free": 3e-6, "product": 2.5e-6, "stored": 3e-5, "recurrence": 2e-8}
 
 
 @dataclass(frozen=True)
 class Plan:
-    """``route`` is none, continuum, recurrence, stored or matrix-free."""
+    """``route`` is none, continuum, recurrence, stored, matrix-free or product."""
 
     route: str
     states: int | None
@@ -38,6 +39,17 @@ def _matrix_free(model: SortingModel, states: float, std: bool) -> Plan:
     keep = roomy < 5e7 or roomy < 0.9 * available_memory()
     seconds = states * _CORE_SECONDS["matrix-free"] * (1 + 0.8 * std) * (1 if keep else 4) / thread_count() ** 0.8
     return Plan("matrix-free", int(states), roomy if keep else lean, seconds, keep)
+
+
+def _product(model: SortingModel, states: float, std: bool) -> Plan:
+    few, many = sorted((model.n_a, model.n_b))
+    memory = states * (_PRODUCT_BYTES + std * _STD_BYTES)
+    if memory < 1e15:
+        edges = census.count_below(many) * (0.5 * many + 2)
+        memory += edges * (_EDGE_BYTES + 16 * few) if edges < 2**31 else float("inf")
+    census.require_room(model, memory)
+    seconds = states * _CORE_SECONDS["product"] * (1 + 0.8 * std) / thread_count() ** 0.8
+    return Plan("product", int(states), memory, seconds)
 
 
 def plan(model: SortingModel, method: str = "auto", *, std: bool = False) -> Plan:
@@ -57,11 +69,11 @@ def plan(model: SortingModel, method: str = "auto", *, std: bool = False) -> Pla
         if model.n_b > MAX_LINE:
             raise LimitError(f'N_B0 = {model.n_b:,} is past the limit of {MAX_LINE:,}; use `chain="continuum"`')
         return Plan("recurrence", model.n_b, seconds=model.n_b * _CORE_SECONDS["recurrence"])
-    runs = single and model.chain == "full" and model.ratio > 0
+    runs = is_restated(model) and model.chain == "full" and model.ratio > 0
     if method == "matrix-free" and not runs:
-        raise InputError("the matrix-free method is for the full chain with budding b and a ratio above 0")
-    if method == "matrix-free" or (method == "auto" and runs and model.n_b > _ELIMINATED_UNITS):
-        return _matrix_free(model, states, std)
+        raise InputError("the matrix-free method is for the full chain with a ratio above 0")
+    if method == "matrix-free" or (method == "auto" and runs and states > _ELIMINATED_STATES):
+        return (_matrix_free if single else _product)(model, states, std)
     memory = census.stored_bytes(model)
     census.require_room(model, memory)
     return Plan("stored", int(states), memory, states * _CORE_SECONDS["stored"])

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 
-from .._compiled import Array, kernel
+from .._compiled import Array, lazy_kernel
 from .._numbers import UNIT_ROUNDOFF
 from .cycle import Cycle
 
@@ -17,7 +17,7 @@ from .cycle import Cycle
 _SMALLEST, _LARGEST = 1e-130, 1e130
 
 
-@kernel
+@lazy_kernel
 def _residual(x: Array, inflow: Array, rhs: Array, weight: Array, rounding: float) -> tuple[float, float]:
     """The largest |r|/weight, allowing for rounding, and the largest weight/x."""
     worst = spread = 0.0
@@ -30,7 +30,7 @@ def _residual(x: Array, inflow: Array, rhs: Array, weight: Array, rounding: floa
     return worst, spread
 
 
-@kernel
+@lazy_kernel
 def _amplification(y: Array, inflow: Array, weight: Array, rounding: float) -> float:
     margin, reach = math.inf, 0.0
     for i in range(y.size):

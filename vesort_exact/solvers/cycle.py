@@ -24,7 +24,7 @@ class Cycle(Protocol):
     rounding: float
     """Relative error of :meth:`inflow`, the rounding of the rates included."""
     work: Array
-    """Scratch space of ``size`` doubles; any method may overwrite it."""
+    """Scratch space of ``size`` doubles; only :meth:`inflow` and :meth:`sweep` write to it."""
 
     def source(self) -> Array:
         """b for one cycle from state 0, to within ``rounding``."""
@@ -36,7 +36,7 @@ class Cycle(Protocol):
         """(v, e) such that v 2^e is x over the rate out of each state, to within ``rounding``."""
 
     def sweep(self, x: Array, rhs: Array) -> Array:
-        """One symmetric Gauss–Seidel sweep in place. Returns ``gather`` of the residual it leaves."""
+        """One symmetric Gauss–Seidel sweep from x, into ``work``. Returns ``gather`` of the residual there."""
 
     def gather(self, x: Array) -> Array:
         """The flow out of each aggregate, in that aggregate's own unit."""

@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy import uint64
 
-from .._compiled import Array, kernel
+from .._compiled import Array, lazy_kernel
 from .._numbers import UNIT_ROUNDOFF
 from . import certificate
 from .graph import SparseChain
@@ -22,7 +22,7 @@ from .wide import BITS, EMPTY, add, lowered, normal, to_binary
 BYTES_PER_ENTRY = 32
 
 
-@kernel
+@lazy_kernel
 def _factor(indptr: Array, indices: Array, rates: Array, leak: Array, room: int) -> tuple[Array, Array, Array, Array]:
     """Row by row: the rates to earlier states, the pivot, the jump chances to later states and out (column n)."""
     n = leak.size
@@ -71,7 +71,7 @@ def _factor(indptr: Array, indices: Array, rates: Array, leak: Array, room: int)
     return bounds, columns, values, powers
 
 
-@kernel
+@lazy_kernel
 def _substitute(bounds: Array, columns: Array, values: Array, powers: Array, x: Array, x_power: Array) -> None:
     """Turn the flow put into each state into the time spent there. Entry n of x is scratch."""
     for i in range(len(bounds)):

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compiled import Array, kernel
+from .._compiled import Array, lazy_kernel
 from .._numbers import UNIT_ROUNDOFF
 from .balls import ball, precision
 from .renewal import Moments
@@ -33,7 +33,7 @@ def mean_and_variance(rates: Iterable[tuple[Any, Any]], *, variance: bool = True
     return mu + first, var + second + first * first if variance else None
 
 
-@kernel
+@lazy_kernel
 def _advance(onward: Array, restart: Array, unit: float, state: tuple[float, ...]) -> tuple[float, ...]:
     """The recurrence in doubles, with W1 and W2 divided by 2^power."""
     mu, var, first, second, power, scale, exposure = state

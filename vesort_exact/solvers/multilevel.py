@@ -17,8 +17,9 @@ from .cycle import Cycle
 Operator = TypeVar("Operator", bound=Cycle)
 _MAX_ITERATIONS = 2000
 _PATIENCE = 60  # iterations without a gain before giving up
-_DRIFT = 0.3  # how far log x may move before the coarse factors are made again
-_MIXING_FROM = 3.0  # larger changes are too far from linear to extrapolate
+_DRIFT = 1.5  # how far log x may move before the coarse factors are made again
+_SLOTS = 5  # of history; more save few iterations, and each costs 4 bytes a state. A second vector displaces two.
+_MIXING_FROM = 2.5  # larger changes are too far from linear to extrapolate
 
 
 class Multilevel(Generic[Operator]):
@@ -32,23 +33,23 @@ class Multilevel(Generic[Operator]):
         self._weight: Array | None = None
         self._amplification = math.inf
 
-    def _iterate(self, x: Array, rhs: Array, stage: str, digits: float) -> Iterator[float]:
+    def _iterate(self, x: Array, rhs: Array, stage: str, digits: float, slots: int) -> Iterator[float]:
         """Improve x in place, yielding the size of each change, until it stops getting better.
 
         ``digits`` is how many it should take, for the progress bar.
         """
         cycle = self.cycle
         supply = cycle.gather(rhs)
-        mixer = anderson.Mixer(x)
+        mixer = anderson.Mixer(x, slots)
         drift, best, idle = math.inf, math.inf, 0
         for _ in range(_MAX_ITERATIONS):
             left = cycle.sweep(x, rhs)
             if drift > _DRIFT:
-                factors, drift = self._refactor(x, supply), 0.0
+                factors, drift = self._refactor(cycle.work, supply), 0.0
             else:  # as a correction, the step is as accurate as the residual
                 factors = np.clip(1 + self._coarse.solve(left), 0.1, 10)
-            cycle.rescale(x, factors)
-            change = mixer.record()
+            cycle.rescale(cycle.work, factors)
+            change = mixer.record(cycle.work)
             if not math.isfinite(change):
                 raise AccuracyError("the iteration left the range of doubles; the rates are too far apart")
             self.iterations += 1
@@ -57,7 +58,7 @@ class Multilevel(Generic[Operator]):
             yield change
             drift += change
             best, idle = (change, 0) if change < 0.9 * best else (best, idle + 1)
-            if idle > (_PATIENCE if best > 10 * cycle.rounding else 3):
+            if idle > (_PATIENCE if best > cycle.rounding * max(10, self._steps.max() / 100) else 4):
                 return
             if change > _MIXING_FROM or idle % 20 == 19:
                 mixer.forget()
@@ -81,13 +82,13 @@ class Multilevel(Generic[Operator]):
         self._steps = np.maximum(self._coarse.solve(flows * factors) / factors, 1.0)
         return np.asarray(factors)
 
-    def _converge(self, x: Array, rhs: Array, tolerance: float, stage: str) -> float:
+    def _converge(self, x: Array, rhs: Array, tolerance: float, stage: str, slots: int) -> float:
         """Iterate until the residual should prove the tolerance, or stalls. Returns the residual."""
         weight = x if self._weight is None else self._weight
-        optimism = 4.0  # the residual is usually a few times smaller than the last change
-        for change in self._iterate(x, rhs, stage, 2 - math.log10(tolerance)):
+        optimism = 15.0  # the residual is usually some ten times smaller than the last change
+        for change in self._iterate(x, rhs, stage, 2 - math.log10(tolerance), slots):
             known = math.isfinite(self._amplification)
-            goal = tolerance / (self._amplification if known else 3 * self._steps.max())
+            goal = tolerance / (self._amplification if known else 2 * self._steps.max())
             goal = min(goal, 1e-4)
             if change <= optimism * goal:
                 residual = certificate.residual(self.cycle, x, rhs, weight)
@@ -96,12 +97,13 @@ class Multilevel(Generic[Operator]):
                 optimism = min(optimism, change / residual)
         return certificate.residual(self.cycle, x, rhs, weight)
 
-    def _certify(self, x: Array) -> float:
+    def _certify(self, x: Array, rhs: Array) -> float:
+        self._refactor(x, self.cycle.gather(rhs))
         y = x.copy()
         self.cycle.rescale(y, self._steps)
         steps = self._steps.max()
-        for change in self._iterate(y, x, "certificate", 1 + math.log10(steps)):
-            if change * steps < 1.5:
+        for change in self._iterate(y, x, "certificate", 1 + math.log10(steps), _SLOTS - 2):
+            if change * steps < 8:
                 proved = certificate.amplification(self.cycle, y, x)
                 if proved < 3 * steps or (math.isfinite(proved) and change * proved < 0.3):
                     return proved
@@ -111,14 +113,14 @@ class Multilevel(Generic[Operator]):
         """x and its proved error, which exceeds the tolerance if the iteration stalled."""
         x = np.zeros(self.cycle.size)
         self.cycle.sweep(x, rhs)
-        np.maximum(x, 1e-200, out=x)
-        residual = self._converge(x, rhs, tolerance, "solving")
+        np.maximum(self.cycle.work, 1e-200, out=x)
+        residual = self._converge(x, rhs, tolerance, "solving", _SLOTS)
         if tolerance < residual * self._amplification and self._weight is not None:
             self._weight = None  # the certificate of an earlier solution fits this one too loosely
             residual = certificate.residual(self.cycle, x, rhs, x)
         if self._weight is None and math.isfinite(residual):
-            self._amplification, self._weight = self._certify(x), x
+            self._amplification, self._weight = self._certify(x, rhs), x
             if tolerance < residual * self._amplification < math.inf:
                 self._weight = x.copy()
-                residual = self._converge(x, rhs, tolerance, "refining")
+                residual = self._converge(x, rhs, tolerance, "refining", _SLOTS - 2)
         return x, residual * self._amplification

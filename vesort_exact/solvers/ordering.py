@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._compiled import Array, kernel
+from .._compiled import Array, lazy_kernel
 
 
 def symmetric_pattern(rates: Any) -> Any:
@@ -44,7 +44,7 @@ def fill_reducing_order(pattern: Any) -> tuple[Array, str]:
     return scipy_order(pattern), "SuperLU"
 
 
-@kernel
+@lazy_kernel
 def _fill(indptr: Array, indices: Array, order: Array, position: Array, work_limit: float) -> tuple[int, float]:
     scratch = np.zeros((3, order.size), np.int64)
     parent, seen, column = scratch[0], scratch[1], scratch[2]

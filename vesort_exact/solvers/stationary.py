@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._compiled import Array, kernel
+from .._compiled import Array, lazy_kernel
 from .._errors import InputError
 from .._numbers import UNIT_ROUNDOFF
 from .._progress import Progress, silent
@@ -26,7 +26,7 @@ class Law:
     method: str
 
 
-@kernel
+@lazy_kernel
 def _busiest(indptr: Array, indices: Array, rates: Array, out: Array, uniforms: Array) -> int:
     visits, state = np.zeros(out.size, np.int64), 0
     for step in range(uniforms.size):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy import uint64
 from scipy import sparse
 
-from .._compiled import Array, kernel, leaf
+from .._compiled import Array, lazy_kernel, leaf
 from .._numbers import UNIT_ROUNDOFF
 from .._runtime import in_parallel
 from .balls import Ball, wide_sum
@@ -26,7 +26,7 @@ def add_compensated(total: float, lost: float, term: float) -> tuple[float, floa
     return new, lost + ((total - (new - back)) + (term - back))
 
 
-@kernel
+@lazy_kernel
 def row_sums(indptr: Array, values: Array, extra: Array) -> Array:
     """The sum of each CSR row and its extra term, to two units of roundoff."""
     out = np.empty(extra.size)
@@ -38,7 +38,7 @@ def row_sums(indptr: Array, values: Array, extra: Array) -> Array:
     return out
 
 
-@kernel
+@lazy_kernel
 def _inflow(indptr: Array, indices: Array, weights: Array, x: Array, out: Array, lo: int, hi: int) -> None:
     for i in range(lo, hi):
         total = lost = 0.0
@@ -47,7 +47,7 @@ def _inflow(indptr: Array, indices: Array, weights: Array, x: Array, out: Array,
         out[i] = total + lost
 
 
-@kernel
+@lazy_kernel
 def _relax(
     rising: bool, bounds: Array, indices: Array, weights: Array, x: Array, rhs: Array, work: Array, lo: int, hi: int
 ) -> None:
@@ -138,12 +138,13 @@ class StoredCycle:
 
     def sweep(self, x: Array, rhs: Array) -> Array:
         bounds, lower, _ = self._parts
-        arrays = bounds, self._into.indices, self._into.data, x, rhs, self.work
+        self.work[:], change = x, np.empty(self.size)
+        arrays = bounds, self._into.indices, self._into.data, self.work, rhs, change
         for tasks in self._stages:
             in_parallel(lambda task: _relax(True, *arrays, *task), tasks)
         for tasks in self._stages[::-1]:
             in_parallel(lambda task: _relax(False, *arrays, *task), tasks)
-        return np.asarray(lower @ self.work)
+        return np.asarray(lower @ change)
 
     def gather(self, x: Array) -> Array:
         return np.asarray(self._restriction @ np.pad(x, (0, self.size - x.size)))
