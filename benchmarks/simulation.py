@@ -1,9 +1,7 @@
-"""The simulator's speed on one core beside a plain Python one, its checks of large results, and reading speed."""
+"""The simulator's speed on one core beside a plain Python one, and its checks of large results."""
 
 import os
-import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 from _measure import header, machine, row, timed
@@ -41,12 +39,3 @@ for n_a, n_b, ratio, chain, count in [(20, 80, 1, "full", 10**6), (10**4, 10**4,
         f"{times.mean():.4f} ± {times.std() / count**0.5:.4f}",
         f"{count:,}",
     )
-
-header("validate, whole command", "rows", "seconds")
-mother = "--n-a 6 --n-b 8 --ratio 3"
-for kind, flags, runs in [("times", mother, 10**6), ("events", mother, 37_000), ("sizes", "--n 20 --ratio 1", 10**6)]:
-    with tempfile.NamedTemporaryFile() as file:
-        command, quiet = [sys.executable, "-m", "vesort_exact"], {"check": True, "capture_output": True}
-        subprocess.run([*command, "simulate", kind, *flags.split(), "--runs", str(runs), "--out", file.name], **quiet)
-        _, seconds = timed(subprocess.run, [*command, "validate", kind, file.name, *flags.split()], repeats=2, **quiet)
-        row(kind, f"{Path(file.name).read_bytes().count(10) - 1:,}", f"{seconds:.1f}")

@@ -2,7 +2,6 @@
 
 import csv
 import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -18,7 +17,7 @@ DATA = Path(__file__).parent.parent / "tests" / "data"
 def ours(model):
     ve.sorting_time(ve.SortingModel(n_a=3, n_b=17, ratio=1, chain=model.chain))  # loads the compiled code
     ve.sorting_time(ve.SortingModel(n_a=3, n_b=3, ratio=1, chain=model.chain))
-    time, seconds = timed(ve.sorting_time, model, std=False, repeats=3)
+    time, seconds = timed(ve.sorting_time, model, std=False, repeats=5)
     return time.mean, seconds, time.rel_error_bound
 
 
@@ -84,9 +83,6 @@ def against_peers(quick):
         (20, 20, 100, "full", [spsolve, gth]),
         (10, 40, 4, "full", [] if quick else [storm, storm_unsound]),
         (50, 50, 10, "full", [] if quick else [storm, storm_unsound]),
-        (50, 50, 4, "full", []),
-        (50, 50, 1, "full", []),
-        (10**5, 10**5, 10, "reduced", []),
         (10**6, 10**6, 10, "reduced", []),
     ]
     header("chain, N_A, N_B0, k", "tool", "seconds", "peak GB", "mean", "relative error", "proved bound")
@@ -94,7 +90,7 @@ def against_peers(quick):
         model = ve.SortingModel(n_a=n_a, n_b=n_b, ratio=ratio, chain=chain)
         exact = truth(model)
         for tool in [ours, *peers]:
-            name, patience = f"{chain}, {n_a}, {n_b}, {ratio}", 20 if n_b < 20 else 400
+            name, patience = f"{chain}, {n_a}, {n_b}, {ratio}", 10 if n_b < 20 else 400
             try:
                 (mean, seconds, bound), peak = isolated(tool, model, patience=patience)
             except TimeoutError:
@@ -127,22 +123,7 @@ def orderings():
     del os.environ["VESORT_EXACT_ORDERING"]
 
 
-def whole_commands():
-    header("command", "first call, seconds", "later, seconds")
-    for line in (
-        "mfpt --n-a 10 --n-b 10 --ratio 100",
-        "mfpt --n-a 4 --n-b 16 --ratio 100 --exact",
-        "table --n-a 10 --n-b 10,20,40 --ratio 0.01,1,100,1e4 --out times.csv",
-        "figures --out figures",
-    ):
-        with tempfile.TemporaryDirectory() as folder:
-            options = {"cwd": folder, "env": os.environ | {"NUMBA_CACHE_DIR": folder}, "capture_output": True}
-            command = [sys.executable, "-m", "vesort_exact", *line.split()]
-            row(f"`{line}`", *(f"{timed(subprocess.run, command, check=True, **options)[1]:.1f}" for _ in range(2)))
-
-
 if __name__ == "__main__":
     print(machine())
     against_peers("--quick" in sys.argv)
     orderings()
-    whole_commands()

@@ -1,6 +1,6 @@
 """False alarms on right simulators, and power and naming on planted faults.
 
-Arguments: calibration or power, and the number of seeds (default 1000, or 50). Each takes some 10 to 20 minutes.
+Arguments: calibration or power, and the number of seeds (default 400, or 25). Each takes some 5 to 10 minutes.
 """
 
 import os

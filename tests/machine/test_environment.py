@@ -60,7 +60,7 @@ def test_the_limits_of_a_job_are_respected(monkeypatch):
     monkeypatch.setattr(_runtime, "_cpu_quota", _runtime._cpu_quota.__wrapped__)
     assert _runtime.thread_count() == 1
     with pytest.raises(ve.LimitError, match=r"0\.06 GB is free"):
-        ve.sorting_time(ve.SortingModel(n_a=5, n_b=50, ratio=1))
+        ve.sorting_time(ve.SortingModel(n_a=5, n_b=54, ratio=1))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="ulimit -v binds on Linux")

@@ -139,7 +139,7 @@ def test_the_command_and_its_files(run):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("course --n-a 3 --n-b 50 --ratio 1 --times 1", "simulate course works"),
+        ("course --n-a 3 --n-b 51 --ratio 1 --times 1", "simulate course works"),
         ("course --n 53 --ratio 1 --times 1", "up to 52"),
         ("course --n-a 3 --n-b 3 --ratio 1 --times 1 --start vesicles", "--start is for a pure pool"),
         ("course --n-a 3 --n-b 3 --ratio 1 --times -1", "negative"),

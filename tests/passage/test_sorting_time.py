@@ -156,8 +156,8 @@ def test_limits_are_refused(model, options, words):
 
 def test_memory_setting_is_respected(monkeypatch):
     monkeypatch.setenv("VESORT_EXACT_MEMORY", "0.05")
-    with pytest.raises(ve.LimitError, match="1,091,745 states needs"):
-        ve.sorting_time(ve.SortingModel(n_a=5, n_b=50, ratio=1))
+    with pytest.raises(ve.LimitError, match="2,147,434 states needs"):
+        ve.sorting_time(ve.SortingModel(n_a=5, n_b=54, ratio=1))
 
 
 @pytest.mark.parametrize(("n_a", "n_b"), [(0, 4), (4, 0)])

@@ -95,8 +95,8 @@ def test_physical_time():
 def test_bad_requests():
     with pytest.raises(ve.InputError, match="negative"):
         ve.survival(ve.SortingModel(n_a=3, n_b=3, ratio=2), [-1])
-    with pytest.raises(ve.LimitError, match="1,091,745"):
-        ve.survival(ve.SortingModel(n_a=3, n_b=50, ratio=2), [1])
+    with pytest.raises(ve.LimitError, match="1,295,971"):
+        ve.survival(ve.SortingModel(n_a=3, n_b=51, ratio=2), [1])
 
 
 def test_times_whose_product_with_the_rate_is_past_a_double():

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
+from .._compiled import uncompiled
 from .._errors import LimitError
 from .._numbers import UNIT_ROUNDOFF
 from ..model.chain import Chain, start_of
 from ..solvers import graph
+from ..solvers.stored_cycle import row_sums
 from .explore import Explored, explore
 
 
@@ -47,6 +50,22 @@ def whole_matrix(chain: Chain) -> tuple[graph.SparseChain, Sequence[Any]] | None
         return None
     size = chain._rates.shape[0]
     return graph.SparseChain(chain._rates, np.zeros((size, 0)), UNIT_ROUNDOFF), range(size)
+
+
+def matrix_until(chain: Chain, stop: Callable[[Any], bool]) -> tuple[graph.SparseChain, Sequence[Any]] | None:
+    """What ``to_sparse`` gives, with its states, for a chain that came from a generator: without a loop over rates."""
+    if chain._rates is None:
+        return None
+    rates, stops = chain._rates.copy(), np.zeros(chain._rates.shape[0])
+    found = csgraph.breadth_first_order(rates, chain._start, return_predecessors=False)
+    stops[found] = list(map(stop, found.tolist()))
+    with uncompiled(rates.nnz <= 10_000):
+        exits = row_sums(rates.indptr, rates.data * stops[rates.indices], np.zeros(stops.size))
+    rates.data[stops[rates.indices] > 0] = 0.0
+    rates.eliminate_zeros()
+    kept = csgraph.breadth_first_order(rates, chain._start, return_predecessors=False)
+    inside = sparse.csr_array(rates[kept][:, kept])
+    return graph.SparseChain(inside, exits[kept, None], 3 * UNIT_ROUNDOFF), kept.tolist()
 
 
 def matrix_size(chain: Chain) -> int | None:

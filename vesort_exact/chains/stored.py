@@ -96,7 +96,7 @@ def build(model: SortingModel, *, reachable_only: bool = True) -> StoredChain:
     if ratio == 0 and reachable_only:
         order = order[graph.reachable(rates, np.zeros(1, int))[order]]
     rates = sparse.csr_array(rates[order][:, order])
-    groups = ((mass[0] * model.n_b + mass[1]) * (levels.max() + 1) + levels)[order]
+    groups = ((mass[0] * model.n_b + mass[1]) * (levels.max() + 1) - levels)[order]
     hints = (None, None) if reduced else (groups, levels[order] if pools[1].stepwise else None)
     chain = graph.SparseChain(rates, exits[order], RATE_ERROR[model.chain], *hints)
     return StoredChain(model, chain, pools, (of_a[order], of_b[order]))

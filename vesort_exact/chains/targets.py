@@ -25,7 +25,7 @@ def _by_mask(mask: list[Any], size: int | None) -> Callable[[Any], bool]:
         raise InputError(f"the target is a mask of {len(mask):,} entries, and the chain has {size:,} states")
 
     def marked(state: Any) -> bool:
-        if not _is_index(state, len(mask)):
+        if size is None and not _is_index(state, len(mask)):
             raise InputError(f"the target is a mask for the states 0 to {len(mask) - 1}, and lacks {quoted(state)}")
         return bool(mask[int(state)])
 

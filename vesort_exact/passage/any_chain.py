@@ -17,7 +17,7 @@ from .._numbers import proportion, quoted
 from .._progress import ProgressOption, reporting
 from ..chains import search, targets
 from ..model.chain import Chain, start_of
-from ..solvers import choice, graph, rational, renewal, stationary
+from ..solvers import graph, hub, rational, stationary
 from ..solvers.balls import ball, doubles
 from .exact import exact_fields
 from .result import PassageTime, time_fields
@@ -97,17 +97,19 @@ def passage_time(
         return PassageTime(
             **fields, method="at the target from the start", states=0, exact=Fraction(0) if exact else None
         )
-    found = search.states_from_start(chain, stop, rational.MAX_STATES if exact else None)
-    built = search.to_sparse(chain, found)
-    _require_certain_passage(built, found.states)
+    if exact or (whole := search.matrix_until(chain, stop)) is None:
+        found = search.states_from_start(chain, stop, rational.MAX_STATES if exact else None)
+        whole = search.to_sparse(chain, found), found.states
+    built, states = whole
+    _require_certain_passage(built, states)
     if exact:
         mean, variance, _ = rational.passage(found.rows, variance=std)
         return PassageTime(**exact_fields(mean, variance), states=built.size)
     with reporting(progress) as report, uncompiled(_is_small(built)):
-        solver, method = choice.solver_for(built, progress=report)
-        moments = renewal.moments(solver, renewal.occupancy(solver, rtol / 1.1), rtol / 1.1, std=std)
-    fields = time_fields(moments.mean, moments.std)
-    return PassageTime(**fields, method=method, states=built.size, iterations=solver.iterations)
+        moments, method, iterations = hub.passage(built, rtol / 1.1, std, report)
+    return PassageTime(
+        **time_fields(moments.mean, moments.std), method=method, states=built.size, iterations=iterations
+    )
 
 
 def stationary_law(chain: Chain, *, rtol: float = 1e-8, progress: ProgressOption = None) -> StationaryLaw:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -100,9 +101,12 @@ def by_stored_chain(model: SortingModel, request: Request) -> SortingTime:
     request.progress("building the chain")
     with uncompiled(census.transient_states(model) <= _SMALL_CHAIN and request.method != "multilevel"):
         built = stored.build(model)
-        solver, method = choice.solver_for(built.chain, request.method, request.progress)
-        time = renewal.occupancy(solver, request.rtol)
-        found = renewal.moments(solver, time, request.rtol, std=request.std)
+        return choice.with_solver(built.chain, partial(_solve_stored, built, request), request.method, request.progress)
+
+
+def _solve_stored(built: stored.StoredChain, request: Request, solver: choice.StoredSolver, method: str) -> SortingTime:
+    time = renewal.occupancy(solver, request.rtol)
+    found = renewal.moments(solver, time, request.rtol, std=request.std)
     daughters = None
     if request.daughters:
         last = built.last_states(0)  # all have N_B = 1, and so the same rate out
@@ -114,7 +118,7 @@ def by_stored_chain(model: SortingModel, request: Request) -> SortingTime:
         sums = [wide_sum(time.x[last] * column, solver.cycle.exponents[last], UNIT_ROUNDOFF) for column in columns]
         daughters = daughters_of(sums, 2.01 * time.error)
     return _result(
-        model, found, method=method, states=built.chain.size, iterations=solver.iterations, daughters=daughters
+        built.model, found, method=method, states=built.chain.size, iterations=solver.iterations, daughters=daughters
     )
 
 

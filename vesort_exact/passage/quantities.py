@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..solvers import choice, graph, stationary, transient
 from ..solvers.balls import ball, doubles
 from ..solvers.quasi_stationary import QuasiStationary
 from ..solvers.stored_cycle import row_sums
-from ..solvers.uniformization import Walk, with_walk
+from ..solvers.uniformization import Walk, followed, with_walk
 from .law import require_reach
 
 MAX_POOL = 52  # 281,589 states
@@ -103,10 +104,12 @@ def _pool(pool: PoolModel, times: Array, whole: bool, progress: Progress) -> Qua
     held = counts[order, 1 : pool.n + 1]
     parts = {"counts_b": sparse.csr_array(held.T).astype(float), "compartments": _one_hot(held.sum(axis=1) - 1, pool.n)}
     values = sparse.vstack(list(parts.values()), format="csr")
-    walk = Walk(
-        chain, row_sums(chain.rates.indptr, chain.rates.data, np.zeros(chain.size)), np.ones(chain.size, bool), settled
+    out, rate = row_sums(chain.rates.indptr, chain.rates.data, np.zeros(chain.size)), float(pool.budding_rate)
+    found = followed(
+        lambda walk: transient.means_at(walk, times, rate, values, sparse.csr_array(values.shape), progress),
+        partial(Walk, chain, out, np.ones(chain.size, bool), settled),
+        settled.law if defect else None,
     )
-    found = transient.means_at(walk, times, float(pool.budding_rate), values, sparse.csr_array(values.shape), progress)
     return _named(parts, found, chain.size)
 
 

@@ -1,55 +1,151 @@
-"""Picks the solver for a stored chain."""
+"""Picks the solver for a stored chain by its predicted work and memory, and the next one if that fails."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.sparse import csgraph
 
-from .._errors import LimitError
+from .._compiled import Array
+from .._errors import AccuracyError, LimitError
 from .._progress import Progress, silent
-from .._runtime import require_memory
-from . import elimination, graph, ordering
+from .._runtime import available_memory, require_memory
+from . import aggregation, elimination, graph, ordering, renewal, rough
 from .graph import SparseChain
 from .multilevel import Multilevel
 from .stored_cycle import StoredCycle
 
-_CHEAP_WORK = 1e8  # operations; past this, iterating is faster if the chain comes with good aggregates
-_MOST_WORK = 3e10
-_MOST_STATES = 300_000
-_MOST_GROUPS = 2_000
-
+# Work is counted in the operations of an elimination, which take about a nanosecond each.
+_WORK_WITH_GROUPS = 1e8  # past this, iterating is faster if the chain comes with good groups
+_SMALL_WORK, _WORK_PER_RATE = 2e9, 1000  # and past both of these, if it does not
+_MOST_WORK = 5e11
+_COARSE_WORK, _COARSE_WORK_PER_RATE = 1e7, 60
+_QUICKLY_ORDERED = 10_000  # states; the time to order more can exceed that of a whole iteration
 
 StoredSolver: TypeAlias = "elimination.Elimination | Multilevel[StoredCycle]"
+Result = TypeVar("Result")
 
 
-def _with_default_groups(chain: SparseChain) -> SparseChain:
-    """Without a hint, gather the states by their distance from the start."""
+class Solved(NamedTuple):
+    moments: renewal.Moments
+    method: str
+    iterations: int
+
+
+def _worth_eliminating(chain: SparseChain) -> float:
+    return float(max(_SMALL_WORK, _WORK_PER_RATE * chain.rates.nnz))
+
+
+def _work(rates: Any) -> float:
+    pattern = ordering.symmetric_pattern(rates)
+    return ordering.fill(pattern, ordering.fill_reducing_order(pattern)[0], _MOST_WORK)[1]
+
+
+def _quickly_ordered(chain: SparseChain, evenly: bool) -> Iterator[tuple[Array, int, float]]:
+    """The groups, size and work of ever coarser copies of the chain."""
+    for groups, coupling in aggregation.coarsenings(chain, evenly=evenly):
+        if coupling.shape[0] <= _QUICKLY_ORDERED:
+            yield groups, coupling.shape[0], _work(coupling)
+
+
+_PREDICTIONS: WeakKeyDictionary[SparseChain, float] = WeakKeyDictionary()
+
+
+def _predicted_work(chain: SparseChain) -> float:
+    """That of a coarse copy, scaled up as on a plane: by the size to the power 3/2."""
+    if chain not in _PREDICTIONS:
+        _, size, work = next(_quickly_ordered(chain, evenly=True))
+        _PREDICTIONS[chain] = work * (chain.size / size) ** 1.5
+    return _PREDICTIONS[chain]
+
+
+def eliminates(chain: SparseChain) -> bool:
+    """Whether elimination looks faster than iteration, for a chain without groups."""
+    return _predicted_work(chain) <= _worth_eliminating(chain)
+
+
+class _Order:
+    def __init__(self, chain: SparseChain, progress: Progress) -> None:
+        progress(f"ordering {chain.size:,} states")
+        pattern = ordering.symmetric_pattern(chain.rates)
+        self._chain, self._progress, (self._order, self._library) = (
+            chain,
+            progress,
+            ordering.fill_reducing_order(pattern),
+        )
+        self._entries, self.work = ordering.fill(pattern, self._order, _MOST_WORK)
+        self.memory = self._entries * elimination.BYTES_PER_ENTRY
+
+    def within(self, work: float) -> bool:
+        return self.work <= min(work, _MOST_WORK) and (self.memory < 5e7 or self.memory < available_memory())
+
+    def solver(self) -> tuple[StoredSolver, str]:
+        self._progress(f"eliminating {self._chain.size:,} states")
+        return elimination.Elimination(self._chain, self._order, self._entries), f"elimination ({self._library} order)"
+
+
+def _iteration(chain: SparseChain, progress: Progress, impatient: bool) -> tuple[StoredSolver, str]:
+    progress(f"scaling {chain.size:,} states")
     if chain.groups is not None:
-        return chain
-    depth = csgraph.dijkstra(chain.rates, indices=0, unweighted=True)
-    return replace(chain, groups=np.ceil(depth * min(1.0, _MOST_GROUPS / max(depth.max(), 1))).astype(np.int64))
+        out = chain.rates.sum(axis=1) + chain.exits.sum(axis=1)
+        exponents = graph.likeliest_path_weights(chain.rates, out) - np.log2(out)
+        return Multilevel(StoredCycle(chain, exponents), progress), "multilevel"
+    most = max(_COARSE_WORK, _COARSE_WORK_PER_RATE * chain.rates.nnz)
+    groups = next(groups for groups, _, work in _quickly_ordered(chain, evenly=False) if work <= most)
+    exponents, fractions = np.divmod(rough.log2_occupancy(chain, groups, progress), 1)
+    return Multilevel(
+        StoredCycle(replace(chain, groups=groups), exponents), progress, np.exp2(fractions), impatient
+    ), "multilevel"
+
+
+def _solvers(chain: SparseChain, method: str, progress: Progress) -> Iterator[tuple[StoredSolver, str]]:
+    """In the order in which to try them."""
+    if method == "multilevel":
+        yield _iteration(chain, progress, False)
+        return
+    small, hinted = chain.size <= 3_000, chain.groups is not None
+    if method == "elimination":
+        order = _Order(chain, progress) if small or _predicted_work(chain) <= _MOST_WORK else None
+        if order is None or order.work > _MOST_WORK:
+            raise LimitError(f'{chain.size:,} states are too many to eliminate; use `method="multilevel"`')
+        require_memory(order.memory, f"eliminating {chain.size:,} states", 'use `method="multilevel"`')
+        yield order.solver()
+        return
+    order = _Order(chain, progress) if small or (not hinted and eliminates(chain)) else None
+    if order and order.within(_WORK_WITH_GROUPS if hinted else 5 * _worth_eliminating(chain)):
+        yield order.solver()
+        return
+    yield _iteration(chain, progress, not hinted and _predicted_work(chain) <= _MOST_WORK)
+    if order is None and _predicted_work(chain) <= _MOST_WORK:
+        order = _Order(chain, progress)
+    if order and order.within(_MOST_WORK):
+        yield order.solver()
 
 
 def solver_for(chain: SparseChain, method: str = "auto", progress: Progress = silent) -> tuple[StoredSolver, str]:
-    """The solver (``auto``, ``elimination`` or ``multilevel``), and its name for the user."""
-    impatient = method == "auto" and chain.groups is not None
-    if method != "multilevel" and chain.size <= (3_000 if impatient else _MOST_STATES):
-        pattern = ordering.symmetric_pattern(chain.rates)
-        order, library = ordering.fill_reducing_order(pattern)
-        limit = _CHEAP_WORK if impatient else _MOST_WORK
-        entries, work = ordering.fill(pattern, order, limit)
-        if work <= limit:
-            what = f"eliminating {chain.size:,} states"
-            require_memory(entries * elimination.BYTES_PER_ENTRY, what, 'use `method="multilevel"`')
-            progress(what)
-            return elimination.Elimination(chain, order, entries), f"elimination ({library} order)"
-    if method == "elimination":
-        raise LimitError(f'{chain.size:,} states are too many to eliminate; use `method="multilevel"`')
+    """The first solver to try (``auto``, ``elimination`` or ``multilevel``), and its name for the user."""
+    return next(_solvers(chain, method, progress))
 
-    progress(f"scaling {chain.size:,} states")
-    out = chain.rates.sum(axis=1) + chain.exits.sum(axis=1)
-    exponents = graph.likeliest_path_weights(chain.rates, out) - np.log2(out)
-    return Multilevel(StoredCycle(_with_default_groups(chain), exponents), progress), "multilevel"
+
+def with_solver(
+    chain: SparseChain, use: Callable[[StoredSolver, str], Result], method: str = "auto", progress: Progress = silent
+) -> Result:
+    """What ``use`` makes of the first solver, and its name, with which it reaches its accuracy."""
+    failure = ""
+    for solver, name in _solvers(chain, method, progress):
+        try:
+            return use(solver, name)
+        except AccuracyError as error:
+            failure = error.marked
+        del solver
+    raise AccuracyError(failure)
+
+
+def moments(chain: SparseChain, rtol: float, std: bool, method: str, progress: Progress) -> Solved:
+    def solve(solver: StoredSolver, name: str) -> Solved:
+        return Solved(renewal.moments(solver, renewal.occupancy(solver, rtol), rtol, std=std), name, solver.iterations)
+
+    return with_solver(chain, solve, method, progress)

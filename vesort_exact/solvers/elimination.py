@@ -8,13 +8,15 @@ of the solution is accurate relative to its own size. Numbers are ``wide``, and 
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy import uint64
+from scipy import sparse
 
-from .._compiled import Array, lazy_kernel
+from .._compiled import Array, lazy_kernel, leaf
 from .._numbers import UNIT_ROUNDOFF
-from . import certificate
+from . import certificate, refinement
 from .graph import SparseChain
 from .stored_cycle import StoredCycle, add_compensated
 from .wide import BITS, EMPTY, add, lowered, normal, to_binary
@@ -22,27 +24,38 @@ from .wide import BITS, EMPTY, add, lowered, normal, to_binary
 BYTES_PER_ENTRY = 32
 
 
+@leaf
+def _next_block(touched: Array, regions: Array, block: int) -> int:
+    """The first block from this one on that is marked. Regions that are passed lose their marks."""
+    while block < touched.size:
+        if block and not block & 63:
+            regions[(block >> 6) - 1] = 0
+        if touched[block]:
+            break
+        block += 1 if regions[block >> 6] else 64 - (block & 63)
+    return block
+
+
 @lazy_kernel
-def _factor(indptr: Array, indices: Array, rates: Array, leak: Array, room: int) -> tuple[Array, Array, Array, Array]:
+def _factor(indptr: Array, indices: Array, rates: Array, scales: Array, room: int) -> tuple[Array, Array, Array, Array]:
     """Row by row: the rates to earlier states, the pivot, the jump chances to later states and out (column n)."""
-    n = leak.size
+    n = indptr.size - 1
     bounds = np.zeros((n, 3), np.int64)  # a row's start, its pivot, its end
     columns, values, powers = np.empty(room, np.int32), np.empty(room), np.empty(room, np.int32)
     row, row_power = np.zeros(n + 1), np.zeros(n + 1, np.int64)
-    touched = np.zeros(n // 64 + 1, np.int64)
+    # Which blocks of 64 columns hold an entry, and which blocks of 64 blocks: a row costs no pass over all columns.
+    touched, regions = np.zeros(n // 4096 * 64 + 64, np.int8), np.zeros(n // 4096 + 1, np.int8)
     for j in range(n + 1):
         row_power[j] = EMPTY
     used = 0
     for i in range(n):
         for p in range(indptr[i], indptr[i + 1]):
-            row[indices[p]], row_power[indices[p]] = normal(rates[p], 0)
-            touched[indices[p] >> 6] = 1
-        row[n], row_power[n] = normal(leak[i], 0)
-        touched[n >> 6] = touched[i >> 6] = 1
+            row[indices[p]], row_power[indices[p]] = normal(rates[p], scales[p])
+            touched[indices[p] >> 6] = regions[indices[p] >> 12] = 1
+        touched[i >> 6] = regions[i >> 12] = 1
         bounds[i, 0], top = used, EMPTY
-        for block in range(touched.size):
-            if not touched[block]:
-                continue
+        block = _next_block(touched, regions, 0)
+        while block < touched.size:
             for k in range(block << 6, min((block + 1) << 6, n + 1)):
                 if k == i:  # a loop back to the state itself is dropped, not subtracted
                     bounds[i, 1], columns[used] = used, i
@@ -58,9 +71,10 @@ def _factor(indptr: Array, indices: Array, rates: Array, leak: Array, room: int)
                             q = uint64(p)
                             to = uint64(columns[q])
                             row[to], row_power[to] = add(row[to], row_power[to], value * values[q], power + powers[q])
-                            touched[to >> uint64(6)] = 1
+                            touched[to >> uint64(6)] = regions[to >> uint64(12)] = 1
                 row[k], row_power[k] = 0.0, EMPTY
             touched[block] = 0
+            block = _next_block(touched, regions, block + 1)
         pivot, bounds[i, 2] = bounds[i, 1], used
         total = lost = 0.0
         for p in range(pivot + 1, used):
@@ -92,48 +106,80 @@ def _substitute(bounds: Array, columns: Array, values: Array, powers: Array, x: 
                 x[j], x_power[j] = add(x[j], x_power[j], value * values[p], power + powers[p])
 
 
+def _wide(values: Array, exponents: Array) -> tuple[Array, Array]:
+    mantissas, shifts = np.frexp(values)
+    coarse, fine = np.divmod(exponents + shifts, BITS)
+    return np.ldexp(mantissas, fine.astype(np.int32)), coarse
+
+
+class Factors:
+    """A chain after elimination. ``entries`` bounds the size of one factor in this order.
+
+    ``edges`` is CSR, with a last column for the ends of a cycle, and each rate is multiplied by 2^``exponents``.
+    """
+
+    def __init__(self, edges: Any, exponents: Array, order: Array, entries: int) -> None:
+        self._order, size = order, order.size
+        places = sparse.csr_array((np.arange(edges.nnz), edges.indices, edges.indptr), edges.shape)[order]
+        columns = np.append(np.argsort(order), size)[places.indices]
+        rates = _wide(edges.data[places.data], exponents[places.data])
+        self._factors = _factor(places.indptr.astype(np.int64), columns, *rates, 2 * (entries + size))
+        self.updates = int((self._factors[0][:, 1] - self._factors[0][:, 0]).sum())
+
+    def occupancy(self, flow: Array, exponents: Array) -> tuple[Array, Array]:
+        """Mantissas and binary exponents of the time spent in each state, given those of the flow put in."""
+        size, position = self._order.size, np.argsort(self._order)
+        x, x_power = np.zeros(size + 1), np.zeros(size + 1, np.int64)
+        x[position[: flow.size]], x_power[position[: flow.size]] = _wide(flow, exponents)
+        _substitute(*self._factors, x, x_power)
+        return to_binary(x[position], x_power[position])
+
+
 class Elimination:
-    """Solves x = P x + rhs directly. ``entries`` bounds the size of one factor in this order."""
+    """Solves x = P x + rhs directly."""
 
     iterations = 0
 
     def __init__(self, chain: SparseChain, order: Array, entries: int) -> None:
-        self._order, size = order, chain.size
-        rates = chain.rates.copy()
-        leak = chain.exits.sum(axis=1) + rates[:, [0]].toarray().ravel()
+        rates, size = chain.rates.copy(), chain.size
+        ends = chain.exits.sum(axis=1, keepdims=True) + rates[:, [0]].toarray()
         rates.data[rates.indices == 0] = 0.0
         rates.eliminate_zeros()
-        rates = rates[order][:, order].tocsr()
-        indptr, indices = rates.indptr.astype(np.int64), rates.indices.astype(np.int64)
-        self._factors = _factor(indptr, indices, rates.data, leak[order], 2 * (entries + size))
-
+        edges = sparse.hstack([rates, sparse.csr_array(ends)], format="csr")
+        self._factors = Factors(edges, np.zeros(edges.nnz, np.int64), order, entries)
         # By the matrix-tree theorem x is a ratio of polynomials with positive coefficients, each of degree
         # one in every row. An update of a row rounds it five times, and substitution adds once per entry.
-        updates = int((self._factors[0][:, 1] - self._factors[0][:, 0]).sum())
-        per_state = 2 * chain.rate_error + (16 + 2 * chain.exits.shape[1]) * UNIT_ROUNDOFF
-        self._prior_error = math.expm1(12 * (updates + 2) * UNIT_ROUNDOFF + (size + 2) * per_state)
-        _, exponents = self._occupancy(np.ones(1), np.zeros(1, np.int64))
-        self.cycle = StoredCycle(chain, exponents)
-
-    def _occupancy(self, flow: Array, exponents: Array) -> tuple[Array, Array]:
-        """Mantissas and binary exponents of the time spent in each state, given those of the flow put in."""
-        size, position = self._order.size, np.argsort(self._order)
-        x, x_power = np.zeros(size + 1), np.zeros(size + 1, np.int64)
-        mantissas, shifts = np.frexp(flow)
-        coarse, fine = np.divmod(exponents + shifts, BITS)
-        x[position[: flow.size]], x_power[position[: flow.size]] = (np.ldexp(mantissas, fine.astype(np.int32)), coarse)
-        _substitute(*self._factors, x, x_power)
-        return to_binary(x[position], x_power[position])
+        roundings = 12 * (self._factors.updates + 2) + (size + 2) * (16 + 2 * chain.exits.shape[1])
+        self._rounding = math.expm1(roundings * UNIT_ROUNDOFF)
+        self._from_rates = math.expm1(2 * (size + 2) * chain.rate_error)
+        self.cycle = StoredCycle(chain, self._factors.occupancy(np.ones(1), np.zeros(1, np.int64))[1])
 
     def _scaled(self, rhs: Array) -> Array:
         cycle = self.cycle
-        mantissas, exponents = self._occupancy(rhs * cycle.out[: rhs.size], cycle.exponents[: rhs.size])
+        mantissas, exponents = self._factors.occupancy(rhs * cycle.out[: rhs.size], cycle.exponents[: rhs.size])
         return np.asarray(np.ldexp(mantissas, (exponents - cycle.exponents).clip(-1100, 1000).astype(np.int32)))
 
+    def _refined(self, x: Array, rhs: Array) -> tuple[Array, float]:
+        """x after one correction, and its error for the rates as they are stored.
+
+        The count of roundings grows with the size of the factors, but here it spoils only the correction. That is
+        solved for each sign apart, as the count needs.
+        """
+        left, doubt = refinement.residual(self.cycle, x, rhs)
+        gain, loss, unknown = (self._scaled(part) for part in (np.maximum(left, 0), np.maximum(-left, 0), doubt))
+        better = x + (gain - loss)
+        if not better.min() > 0:
+            return x, math.inf
+        error = ((self._rounding + 8 * UNIT_ROUNDOFF) * (gain + loss) + unknown + 1e-300) / better
+        return better, 1.01 * float(error.max()) + (8 + self.cycle.chain.exits.shape[1]) * UNIT_ROUNDOFF
+
     def solve(self, rhs: Array, tolerance: float) -> tuple[Array, float]:
-        """x and its proved error: the count of roundings, or a certificate where that is needed and sharper."""
+        """x and its proved error: the count of roundings; or, where they are needed, a refinement or a certificate."""
         x = self._scaled(rhs)
-        error = self._prior_error if x.min() > 1e-300 and x.max() < 1e300 else math.inf
+        own = self._rounding if x.min() > 1e-300 and x.max() < 1e300 else math.inf
+        if own + self._from_rates > tolerance and own < 1e-3 and x.min() > 1e-100 and x.max() < 1e100:
+            x, own = min((x, own), self._refined(x, rhs), key=lambda pair: pair[1])
+        error = own + self._from_rates * (1 + own)
         if error > tolerance:
             proved = certificate.amplification(self.cycle, self._scaled(x), x)
             error = min(error, proved * certificate.residual(self.cycle, x, rhs, x))

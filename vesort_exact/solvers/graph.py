@@ -15,13 +15,13 @@ from scipy.sparse import csgraph
 from .._compiled import Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SparseChain:
     """Transient states, all reachable from state 0, where the chain starts.
 
     ``rates[i, j]`` (CSR, no diagonal) leads from i to j, and ``exits[i, e]`` from i out by exit e. Each rate
-    is known to ``rate_error``, relatively. Two hints speed up iteration: ``groups`` gathers states that
-    behave alike, and ``levels``, if given, is ascending and differs at the two ends of every transition.
+    is known to ``rate_error``, relatively. Two hints speed up iteration: ``groups`` gathers states that behave alike,
+    in an order that most transitions follow; and ``levels`` is ascending and differs at the two ends of each.
     """
 
     rates: Any

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from .._compiled import Array
-from .._errors import AccuracyError
+from .._errors import AccuracyError, not_reached
 from .._progress import Progress, silent, status
 from . import anderson, certificate
 from .cycle import Cycle
@@ -17,17 +17,22 @@ from .cycle import Cycle
 Operator = TypeVar("Operator", bound=Cycle)
 _MAX_ITERATIONS = 2000
 _PATIENCE = 60  # iterations without a gain before giving up
-_DRIFT = 1.5  # how far log x may move before the coarse factors are made again
+_DRIFT = 1.5  # how far log x may move before the coarse factors are made again, while all goes well
 _SLOTS = 5  # of history; more save few iterations, and each costs 4 bytes a state. A second vector displaces two.
 _MIXING_FROM = 2.5  # larger changes are too far from linear to extrapolate
 
 
 class Multilevel(Generic[Operator]):
-    """Solves x = P x + rhs for positive right-hand sides, with a proved relative error for every entry."""
+    """Solves x = P x + rhs for positive right-hand sides, with a proved relative error for every entry.
 
-    def __init__(self, cycle: Operator, progress: Progress = silent) -> None:
+    ``guess`` has the shape of the solutions, roughly. If ``impatient``, cycles too long for a proof end a solve early.
+    """
+
+    def __init__(
+        self, cycle: Operator, progress: Progress = silent, guess: Array | None = None, impatient: bool = False
+    ) -> None:
         self.cycle, self.iterations = cycle, 0
-        self._progress = progress
+        self._progress, self._guess, self._impatient = progress, guess, impatient
         self._coarse: Any = None
         self._steps = np.ones(1)
         self._weight: Array | None = None
@@ -44,7 +49,7 @@ class Multilevel(Generic[Operator]):
         drift, best, idle = math.inf, math.inf, 0
         for _ in range(_MAX_ITERATIONS):
             left = cycle.sweep(x, rhs)
-            if drift > _DRIFT:
+            if drift > (_DRIFT if self._guess is None and not idle else _DRIFT / 5):
                 factors, drift = self._refactor(cycle.work, supply), 0.0
             else:  # as a correction, the step is as accurate as the residual
                 factors = np.clip(1 + self._coarse.solve(left), 0.1, 10)
@@ -90,6 +95,8 @@ class Multilevel(Generic[Operator]):
             known = math.isfinite(self._amplification)
             goal = tolerance / (self._amplification if known else 2 * self._steps.max())
             goal = min(goal, 1e-4)
+            if self._impatient and change < 0.1 and 10 * goal < self.cycle.rounding:
+                raise not_reached(2 * self._steps.max() * self.cycle.rounding)
             if change <= optimism * goal:
                 residual = certificate.residual(self.cycle, x, rhs, weight)
                 if residual <= goal:
@@ -111,14 +118,17 @@ class Multilevel(Generic[Operator]):
 
     def solve(self, rhs: Array, tolerance: float) -> tuple[Array, float]:
         """x and its proved error, which exceeds the tolerance if the iteration stalled."""
-        x = np.zeros(self.cycle.size)
-        self.cycle.sweep(x, rhs)
-        np.maximum(self.cycle.work, 1e-200, out=x)
+        if self._guess is None:
+            self.cycle.sweep(x := np.zeros(self.cycle.size), rhs)
+            np.maximum(self.cycle.work, 1e-200, out=x)
+        else:
+            x = self._guess.copy()
+            self.cycle.rescale(x, self._refactor(x, self.cycle.gather(rhs)))
         residual = self._converge(x, rhs, tolerance, "solving", _SLOTS)
         if tolerance < residual * self._amplification and self._weight is not None:
             self._weight = None  # the certificate of an earlier solution fits this one too loosely
             residual = certificate.residual(self.cycle, x, rhs, x)
-        if self._weight is None and math.isfinite(residual):
+        if self._weight is None and residual < 1e-3:
             self._amplification, self._weight = self._certify(x, rhs), x
             if tolerance < residual * self._amplification < math.inf:
                 self._weight = x.copy()

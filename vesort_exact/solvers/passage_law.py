@@ -10,7 +10,8 @@ import numpy as np
 from .._compiled import Array, kernel
 from .._numbers import UNIT_ROUNDOFF
 from .._progress import Progress
-from .uniformization import FLUX, MASS, Walk, decayed, reach, require_proved
+from .steppers import FLUX, MASS
+from .uniformization import Walk, decayed, reach, require_proved
 
 
 @kernel
@@ -98,6 +99,6 @@ def of_walk(walk: Walk, progress: Progress) -> PassageLaw:
         pass
     record, error = walk.record, sum(walk.errors())
     require_proved(error, "the survival")
-    density_error = (error + walk.keep.sum() * UNIT_ROUNDOFF) * walk.chain.exits.sum(axis=1).max()
+    density_error = (error + walk.spread * walk.keep.sum() * UNIT_ROUNDOFF) * walk.chain.exits.sum(axis=1).max()
     mass, flux = record[:, MASS].copy(), record[:, FLUX].copy()
     return PassageLaw(walk.clock, mass, flux, walk.moment / walk.clock, walk.log10_decay, error, density_error)

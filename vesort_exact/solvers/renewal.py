@@ -9,6 +9,7 @@ and p its chance to exit,
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,11 +20,15 @@ from .balls import Ball, ball, precision, unpack
 
 @dataclass(frozen=True)
 class Moments:
-    """Balls for the mean, the standard deviation (if asked for) and the chance of each exit."""
+    """Balls for the mean, the standard deviation (if asked for) and the chance of each exit.
+
+    With the standard deviation come ``mean_parts``: the mean of T times the indicator of each exit.
+    """
 
     mean: Ball
     std: Ball | None
     exit_chances: list[Ball]
+    mean_parts: Sequence[Ball] = ()
 
 
 @dataclass(frozen=True)
@@ -56,12 +61,13 @@ def moments(solver: Any, cycle_time: Occupancy, rtol: float, *, std: bool) -> Mo
         doubt = ball(1, rel_error=cycle_time.error)
         chance = sum(flows) * doubt
         mean = length * doubt / chance
-        spread = None
+        chances, spread, parts = [flow * doubt / chance for flow in flows], None, []
         if std:
             factor = ball(1, power, error) * doubt * ball(1, rel_error=cycle.rounding)
             # Each entry has its own error, so the two sums need not err alike, and the factor cannot be drawn out.
             spread = (mean**2 + 2 * (factor * half_square - factor * mean * sum(weighted)) / chance).sqrt()
-        chances = [flow * doubt / chance for flow in flows]
+            failed = length * doubt - factor * sum(weighted)  # the time in cycles that return
+            parts = [(factor * own + share * failed) / chance for own, share in zip(weighted, chances, strict=True)]
     if not (proved := unpack(mean)[2]) <= rtol:
         raise not_reached(proved)
-    return Moments(mean, spread, chances)
+    return Moments(mean, spread, chances, parts)

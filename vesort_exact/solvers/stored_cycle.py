@@ -26,6 +26,18 @@ def add_compensated(total: float, lost: float, term: float) -> tuple[float, floa
     return new, lost + ((total - (new - back)) + (term - back))
 
 
+@leaf
+def row_times(indptr: Array, indices: Array, values: Array, row: int, p: Array) -> float:
+    """A CSR row times p, in two sums, so that no addition waits for the one before."""
+    even = odd = 0.0
+    edge, end = uint64(indptr[row]), uint64(indptr[row + 1])
+    while edge + uint64(1) < end:
+        even += values[edge] * p[uint64(indices[edge])]
+        odd += values[edge + uint64(1)] * p[uint64(indices[edge + uint64(1)])]
+        edge += uint64(2)
+    return float(even + odd + (values[edge] * p[uint64(indices[edge])] if edge < end else 0.0))
+
+
 @lazy_kernel
 def row_sums(indptr: Array, values: Array, extra: Array) -> Array:
     """The sum of each CSR row and its extra term, to two units of roundoff."""

@@ -71,7 +71,7 @@ def means_at(walk: Walk, times: Array, rate: float, values: Any, at_exit: Any, p
     """``values[j, i]`` is quantity j in state i, and ``at_exit[j, i]`` its value just after an exit from i times the
     rate of that exit. None is negative. ``times`` rise, on a clock that runs at this rate."""
     width, ending = values.shape[0], np.flatnonzero(np.diff(at_exit.indptr))
-    watched = sparse.vstack([values, at_exit[ending] / walk.clock], format="csr")[:, walk.keep]
+    watched = sparse.vstack([values, at_exit[ending] / walk.clock], format="csr")[:, walk.kept]
     means = walk.clock * (rate * np.minimum(times, 1e9 / walk.clock / rate))  # no walk is that long
     mixture, at_moment, gone = _Mixture(means, watched.shape[0]), None, np.zeros(ending.size)
     for first, seen in walk.steps(progress, watched, means[-1]):
@@ -91,9 +91,10 @@ def means_at(walk: Walk, times: Array, rate: float, values: Any, at_exit: Any, p
             kept, exits = walk.tail(times[late], rate), at_exit[ending] @ walk.settled.stays
         found[late, :width] = np.outer(kept, last[:width])
         found[late, width:] = last[width:] + np.outer(left * (1 - kept), exits)
+    np.maximum(found, 0, out=found)  # sums in a small basis can fall just below
     ended = np.zeros((times.size, width))
     ended[:, ending] = found[:, width:]
-    sums = 2 * (walk.keep.sum() + len(walk.record)) * UNIT_ROUNDOFF
+    sums = 2 * walk.spread * (walk.keep.sum() + len(walk.record)) * UNIT_ROUNDOFF
     error = early_error + sums + 2 * late_error * late.any()
     require_proved(error, "the course", 3 * TOLERANCE)
     return Means(found[:, :width], ended, float(error), bool(late.any()))

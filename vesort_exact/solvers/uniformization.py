@@ -8,29 +8,33 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 from numba.extending import register_jitable
-from numpy import uint64
 from scipy import sparse
 
-from .._compiled import Array, kernel, leaf
+from .._compiled import Array
 from .._errors import AccuracyError, LimitError
 from .._numbers import MAX_DECADES, UNIT_ROUNDOFF
 from .._progress import Progress, status
-from . import quasi_stationary, renewal
+from . import projection, quasi_stationary, renewal
 from .balls import unpack
 from .choice import StoredSolver
 from .graph import SparseChain
 from .quasi_stationary import QuasiStationary
+from .steppers import DISTANCE, LOST, MASS, ROUNDING, Direct, Projected
 
 Result = TypeVar("Result")
 TOLERANCE = 1e-8
 _SETTLED = 2e-12
 _MOST_LOST = 1e-10
 _MOST_STEPS, _MOST_WORK = 5_000_000, 3e11
-MASS, FLUX, _LOST, _ROUNDING, _DISTANCE = range(5)
+_WORTH_PROJECTING = 100_000  # transitions
+_MOST_STRAYED = 1e-9
+_SHORT_LIFE = 4e4  # steps; with a mean below this, following the law to its end is cheaper than finding a tail
 
 
 @register_jitable
@@ -39,59 +43,36 @@ def reach(mean: Any) -> Any:
     return 9 * np.sqrt(mean) + 30
 
 
-@leaf
-def _row_times(indptr: Array, indices: Array, values: Array, row: int, p: Array) -> float:
-    """In two sums, so that no addition waits for the one before."""
-    even = odd = 0.0
-    edge, end = uint64(indptr[row]), uint64(indptr[row + 1])
-    while edge + uint64(1) < end:
-        even += values[edge] * p[uint64(indices[edge])]
-        odd += values[edge + uint64(1)] * p[uint64(indices[edge + uint64(1)])]
-        edge += uint64(2)
-    return float(even + odd + (values[edge] * p[uint64(indices[edge])] if edge < end else 0.0))
-
-
-@kernel
-def _advance(indptr: Array, indices: Array, values: Array, rows: Array, p: Array, record: Array, seen: Array) -> None:
-    """Record p and take one step, for each row of ``record``. ``rows`` holds exit, loss and the settled law.
-
-    The matrix has a row for each state, and then one for each column of ``seen``.
-    """
-    new = np.empty(p.size)
-    for step in range(len(record)):
-        mass = flux = lost = rounding = distance = 0.0
-        for start in range(0, p.size, 128):  # summed in blocks, which round less
-            block = 0.0
-            for i in range(start, min(start + 128, p.size)):
-                block += p[uint64(i)]
-            mass += block
-        for i in range(p.size):
-            total = _row_times(indptr, indices, values, i, p)
-            new[i] = total if total > 1e-100 else 0.0  # subnormal numbers are slow
-            flux, lost = flux + p[i] * rows[0, i], lost + p[i] * rows[1, i]
-            rounding += total * (indptr[i + 1] - indptr[i])
-            distance += abs(p[i] - mass * rows[2, i])
-        for column in range(seen.shape[1]):
-            seen[step, column] = _row_times(indptr, indices, values, p.size + column, p)
-        for i in range(p.size):
-            p[i] = new[i]
-        row = record[step]
-        row[MASS], row[FLUX], row[_LOST], row[_ROUNDING], row[_DISTANCE] = mass, flux, lost, rounding, distance
-
-
 class _TooMuchLost(Exception):
     """Too much probability reached the states that were cut off."""
+
+
+class _NoProjection(Exception):
+    """The small basis failed, and the walk cannot go on without it."""
 
 
 class Walk:
     """The law of a chain from state 0, step by step, on the states in ``keep``.
 
     ``moment`` becomes finite once the law is close to ``settled``, or to zero if that is None. It is a mean number of
-    steps whose Poisson weights all lie on such steps.
+    steps whose Poisson weights all lie on such steps. Given the ``typical`` law, a long walk on a large chain goes over
+    to a small basis; and if it is ``hurried``, it gives up when it cannot.
     """
 
-    def __init__(self, chain: SparseChain, out: Array, keep: Array, settled: QuasiStationary | None) -> None:
-        self.chain, self.keep, self.settled, self._out = chain, keep, settled, out[keep]
+    def __init__(
+        self,
+        chain: SparseChain,
+        out: Array,
+        keep: Array,
+        settled: QuasiStationary | None,
+        typical: Array | None = None,
+        hurried: bool = False,
+    ) -> None:
+        self._typical, self._hurried, self.spread = typical, hurried, 1.0
+        kept = np.flatnonzero(keep)
+        if chain.groups is not None:  # the solves for a small basis are fastest in this order
+            kept[1:] = kept[1:][np.argsort(chain.groups[kept[1:]], kind="stable")]
+        self.chain, self.keep, self.kept, self.settled, self._out = chain, keep, kept, settled, out[kept]
         self.clock, self.moment = 1.02 * float(self._out.max()) or 1.0, math.inf
         self._law = settled.law if settled else np.zeros(chain.size)
         self._blocks: list[Array] = []
@@ -102,30 +83,45 @@ class Walk:
 
     def steps(self, progress: Progress, watched: Any = None, until: float = math.inf) -> Iterator[tuple[int, Array]]:
         """Go on to the moment, or to a mean of ``until`` steps. Yields blocks of steps: the number of the first,
-        and the product of ``watched``, a sparse matrix on the kept states, with the law at each."""
-        keep, clock, size = self.keep, self.clock, self._out.size
-        rates = self.chain.rates[keep]
-        step = sparse.csr_array(rates[:, keep].T / clock + sparse.diags_array(1 - self._out / clock))
-        work, step = step.nnz, step if watched is None else sparse.vstack([step, watched], format="csr")
-        matrix = step.indptr.astype(np.int64), step.indices.astype(np.int32), step.data
-        rows = np.array([self.chain.exits[keep].sum(axis=1), rates[:, ~keep].sum(axis=1) / clock, self._law[keep]])
-        near = _SETTLED + (4 * self.settled.defect + self._law[~keep].sum() if self.settled else 0.0)
-        p, done, lost, width = np.eye(1, size)[0], 0, 0.0, step.shape[0] - size
+        and the product of ``watched``, a sparse matrix on the states ``kept``, with the law at each."""
+        keep, clock, rates = self.kept, self.clock, self.chain.rates[self.kept]
+        moves, leaving = rates[:, keep].T.tocsr(), self._out / clock
+        moves.data /= clock
+        rows = np.array([self.chain.exits[keep].sum(axis=1), rates @ (~self.keep / clock), self._law[keep]])
+        watched = sparse.csr_array((0, leaving.size)) if watched is None else watched
+        del rates
+        near = _SETTLED + (4 * self.settled.defect + self._law[~self.keep].sum() if self.settled else 0.0)
+        stepper: Direct | Projected = Direct(moves, leaving, rows, watched)
+        done, work, lost, width = 0, 0.0, 0.0, watched.shape[0]
+        typical = None if self._typical is None or moves.nnz < _WORTH_PROJECTING else self._typical[keep]
+        stay = math.inf if typical is None else float(typical.sum() / (typical @ leaving))  # steps between two events
         while done <= (last := min(until, self.moment)) + reach(last):
-            if done > _MOST_STEPS or done * work > _MOST_WORK:
-                advice = "use `sorting_time|mfpt` or simulate" if watched is None else "ask for earlier `times`"
+            if done > _MOST_STEPS or work > _MOST_WORK:
+                advice = "ask for earlier `times`" if width else "use `sorting_time|mfpt` or simulate"
                 raise LimitError(f"the chain is too stiff: it has not settled after {done:,} steps; {advice}")
-            count = max(16, min(done // 8, int(1e8 / work), int(2e6 / max(width, 1))))
-            block, seen = np.empty((count, 5)), np.empty((count, width))
-            _advance(*matrix, rows, p, block, seen)
+            # The first few events are too sharp for a small basis, which costs as much as several hundred steps.
+            if typical is not None and isinstance(stepper, Direct) and 8 * stay < done < last - 800:
+                steps = min(last + reach(last), 3000 * stay if self.settled else _MOST_STEPS)
+                found, typical = (
+                    projection.project(moves, leaving, stepper.p, typical + stepper.p, steps, progress),
+                    None,
+                )
+                if found is None and self._hurried:
+                    raise _NoProjection
+                stepper = Projected(found, rows, watched, clock) if found else stepper
+            count = max(16, min(done // 8, int(1e8 / stepper.work), int(2e6 / max(width, 64))))
+            block, seen = stepper.advance(count)
             self._blocks.append(block)
+            self.spread, work = stepper.spread, work + count * stepper.work
+            if not stepper.strayed < _MOST_STRAYED:
+                raise _NoProjection
             yield done, seen
-            done, lost, distance = done + count, lost + block[:, _LOST].sum(), max(block[-1, _DISTANCE], near)
+            done, lost, distance = done + count, lost + block[:, LOST].sum(), max(block[-1, DISTANCE], near)
             share = max(math.log(distance) / math.log(near), done / (until + 1))
             progress(status(f"step {done:,}, {distance:.1e} from settled", share))
             if lost > _MOST_LOST:
                 raise _TooMuchLost
-            if self._close_from is None and distance <= near + 2 * lost:
+            if self._close_from is None and distance <= near + 2 * lost + stepper.strayed / 2:
                 self._close_from, self.moment = done, (4.5 + math.sqrt(done + 52)) ** 2  # its reach ends just past done
 
     @property
@@ -141,12 +137,19 @@ class Walk:
         for the settled law from there on adds to that of the survival."""
         record = self.record
         exposure = record[:, MASS].sum()
-        rounding = record[:, _ROUNDING].sum() + 8 * exposure + self._out.size / 64 + 200 + 80 * math.sqrt(len(record))
-        early = 3 * (UNIT_ROUNDOFF * rounding + 2 * self.chain.rate_error * exposure + record[:, _LOST].sum())
-        late = 0.0 if self._close_from is None else record[self._close_from :, _DISTANCE].max(initial=0.0)
+        rounding = (
+            record[:, ROUNDING].sum()
+            + 8 * exposure
+            + self.spread * (self._out.size / 64 + 200)
+            + 80 * math.sqrt(len(record))
+        )
+        early = 3 * (UNIT_ROUNDOFF * rounding + 2 * self.chain.rate_error * exposure + record[:, LOST].sum())
+        late = 0.0 if self._close_from is None else record[self._close_from :, DISTANCE].max(initial=0.0)
         if self.settled and self._close_from is not None:
             late += 4 * self.settled.defect + self._decay_error + self._law[~self.keep].sum()
             late += 8 * (np.nan_to_num(abs(self.log10_decay), posinf=0) + MAX_DECADES) * UNIT_ROUNDOFF
+        if self.spread > 1 and not early + late <= TOLERANCE:
+            raise _NoProjection
         return float(early), float(late)
 
     def tail(self, times: Array, rate: float) -> Array:
@@ -176,14 +179,32 @@ def _worth_keeping(solver: StoredSolver, time: renewal.Occupancy, mean: float) -
     return np.asarray(keep)
 
 
+def _occupancy(solver: StoredSolver, tolerance: float) -> renewal.Occupancy:
+    time = renewal.Occupancy(*solver.solve(solver.cycle.source(), tolerance))
+    if not time.error < max(TOLERANCE, 2 * tolerance):
+        raise AccuracyError("the mean occupancy did not converge, so the law in time cannot be proved")
+    return time
+
+
+def followed(follow: Callable[[Walk], Result], walk: Callable[[Array | None], Walk], typical: Array | None) -> Result:
+    """Follow a walk that may take a small basis; and again without, if that goes astray."""
+    try:
+        return follow(walk(typical))
+    except _NoProjection:
+        return follow(walk(None))
+
+
 def with_walk(solver: StoredSolver, follow: Callable[[Walk], Result]) -> Result:
     """Follow a chain with exits on its likely states; and again on all, if they prove too few."""
-    time = renewal.Occupancy(*solver.solve(solver.cycle.source(), 1e-11))
-    if not time.error < TOLERANCE:
-        raise AccuracyError("the mean occupancy did not converge, so the law in time cannot be proved")
-    mean = unpack(renewal.moments(solver, time, 1e-6, std=False).mean)[0]
-    settled, cycle = quasi_stationary.find(solver, time), solver.cycle
+    cycle, large = solver.cycle, solver.cycle.chain.rates.nnz > 2 * _WORTH_PROJECTING
+    time = _occupancy(solver, 1e-2 if large else 1e-11)
+    mean = unpack(renewal.moments(solver, time, 0.1, std=False).mean)[0]
+    keep, typical = _worth_keeping(solver, time, mean), cycle.shares(time.x)
+    if large and keep.mean() > 0.2 and mean * cycle.out[keep].max() < _SHORT_LIFE:
+        with suppress(_NoProjection, _TooMuchLost):
+            return follow(Walk(cycle.chain, cycle.out, keep, None, typical, hurried=True))
+    settled = quasi_stationary.find(solver, _occupancy(solver, 1e-11) if large else time)
     try:
-        return follow(Walk(cycle.chain, cycle.out, _worth_keeping(solver, time, mean), settled))
+        return followed(follow, partial(Walk, cycle.chain, cycle.out, keep, settled), typical)
     except _TooMuchLost:
-        return follow(Walk(cycle.chain, cycle.out, np.ones(cycle.size, bool), settled))
+        return followed(follow, partial(Walk, cycle.chain, cycle.out, np.ones(cycle.size, bool), settled), typical)

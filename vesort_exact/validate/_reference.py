@@ -5,9 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from .._errors import LimitError
+from ..chains import census
+from ..model.pool import PoolModel
+from ..model.sorting import SortingModel
 
 SEED = 0x5EED_0F_0C5  # unlike any that a user would give our simulator
+_MOST_STATES = 300_000
 MOST_EVENTS = 1_000_000_000  # about a minute on one core
+
+
+def require_quick(model: SortingModel | PoolModel) -> None:
+    """The largest exact laws take a minute, in which the simulator makes a yardstick that is as good."""
+    if isinstance(model, SortingModel) and model.chain == "full" and census.transient_states(model) > _MOST_STATES:
+        raise LimitError(f"{census.in_words(model)} is too slow to solve for a verdict")
 
 
 def affordable_runs(wanted: int, events_of: Callable[[int, int], int]) -> int:

@@ -89,6 +89,7 @@ def sampled_law(model: SortingModel, wanted: int, horizon: float) -> Law:
 def law_for(model: SortingModel, runs: int, horizon: float) -> Law:
     require_chain(model, "the law of the sorting time")
     try:
+        reference.require_quick(model)
         return exact_law(model)
     except (LimitError, AccuracyError):
         return sampled_law(model, min(max(10 * runs, 2_000), 10**7), min(max(horizon, 1e-100), 1e100))

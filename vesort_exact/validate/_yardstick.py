@@ -108,6 +108,7 @@ def yardsticks(design: Design, runs: int) -> tuple[Yardstick, Yardstick]:
     """At the times of the design, and a little earlier, which shows how a bias in the time scale would tell."""
     times, back = np.unique(np.append(design.times, design.times / NUDGE), return_inverse=True)
     try:
+        reference.require_quick(design.model)
         found = exact(replace(design, times=times))
     except (LimitError, AccuracyError):
         found = simulated(replace(design, times=times), min(max(4 * runs, 1_000), 200_000))

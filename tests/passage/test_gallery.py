@@ -1,0 +1,116 @@
+"""Users' own chains, by each route that the choice of solver can take."""
+
+import itertools
+import math
+from fractions import Fraction
+
+import gallery
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+
+import vesort_exact as ve
+from vesort_exact.solvers import aggregation, choice, graph, hub, ordering
+
+
+@pytest.fixture
+def iterate_first(monkeypatch):
+    """Chains of a few thousand states take the routes of large ones."""
+    for name, value in {"_SMALL_WORK": 0, "_WORK_PER_RATE": 0, "_QUICKLY_ORDERED": 500}.items():
+        monkeypatch.setattr(choice, name, value)
+
+
+@pytest.mark.parametrize("make", gallery.GALLERY)
+def test_each_chain_by_both_routes(make, request):
+    problem = make(8000)
+    direct = problem.solve()
+    request.getfixturevalue("iterate_first")
+    other = problem.solve()
+    bound = direct.rel_error_bound + other.rel_error_bound
+    assert direct.method.startswith("elimination")
+    assert other.method == "multilevel" or make in (gallery.queue, gallery.filling_queue, gallery.double_well)
+    for result in (direct, other):
+        assert (problem.error(result) or 0) <= result.rel_error_bound <= 1e-8
+    if problem.target is None:
+        assert np.abs(direct.log10_probabilities - other.log10_probabilities).max() * math.log(10) <= bound
+    else:
+        assert other.mean == pytest.approx(direct.mean, rel=bound)
+        assert other.std == pytest.approx(direct.std, rel=direct.std_rel_error_bound + other.std_rel_error_bound)
+
+
+def test_a_long_queue_is_eliminated_whatever_its_length():
+    law = (problem := gallery.queue(301_000)).solve()
+    assert law.method.startswith("elimination") and problem.error(law) <= law.rel_error_bound
+    assert law.probabilities[0] == pytest.approx(0.1, rel=law.rel_error_bound)
+
+
+def test_a_network_in_three_dimensions_is_never_ordered_whole(monkeypatch):
+    sizes, order = [], ordering.fill_reducing_order
+    monkeypatch.setattr(
+        ordering, "fill_reducing_order", lambda pattern: sizes.append(pattern.shape[0]) or order(pattern)
+    )
+    law = (problem := gallery.network(64_000)).solve()
+    assert max(sizes) <= 10_000 and problem.error(law) <= law.rel_error_bound
+
+
+def test_a_deep_well_falls_back_on_elimination_and_its_refinement(iterate_first):
+    """The count of roundings proves 1e-9 here, and a certificate nothing: a cycle can take 1e12 steps."""
+    law = (problem := gallery.double_well(10_000, barrier=22)).solve(rtol=2e-11)
+    assert law.method.startswith("elimination") and problem.error(law) <= law.rel_error_bound <= 2e-11
+
+
+def test_refinement_is_right_to_the_last_bits():
+    rng, size = np.random.default_rng(0), 400
+    up, down = rng.uniform(1, 2, (2, size - 1))
+    rates = sparse.csr_array(sparse.diags_array([up, down], offsets=[1, -1]))
+    solver, _ = choice.solver_for(graph.SparseChain(rates, np.zeros((size, 0)), 0.0))
+    true = itertools.accumulate(
+        zip(up, down, strict=True), lambda x, r: x * Fraction(r[0]) / Fraction(r[1]), initial=1 / Fraction(up[0])
+    )
+    scaled = [value / Fraction(2) ** int(power) for value, power in zip(true, solver.cycle.exponents, strict=True)]
+
+    def solved(tolerance):
+        x, bound = solver.solve(solver.cycle.source(), tolerance)
+        return max(abs(Fraction(value) / exact - 1) for value, exact in zip(x, scaled, strict=True)), bound
+
+    (plain, _), (refined, bound) = solved(1.0), solved(2e-15)
+    assert refined <= bound <= 2e-15 and refined < plain / 2
+
+
+@given(st.integers(0, 2**32), st.integers(1, 11))
+def test_a_passage_by_way_of_any_hub_against_fractions(seed, middle):
+    rng = np.random.default_rng(seed)
+    rates = rng.integers(1, 9, (13, 13)) * (rng.random((13, 13)) < 0.25) + np.eye(13, k=1, dtype=int)
+    rates[0, 12] += 1
+    np.fill_diagonal(rates, 0)
+    true = ve.passage_time(ve.Chain.from_generator(rates, ignore_diagonal=True), {12}, exact=True)
+    chain = graph.SparseChain(sparse.csr_array(rates[:12, :12].astype(float)), rates[:12, 12:].astype(float), 0.0)
+    found = hub._by_way_of(middle, chain, 1e-10, True, lambda _: None).moments
+    assert float(found.mean) == pytest.approx(true.mean, rel=1e-12)
+    assert float(found.std) == pytest.approx(true.std, rel=1e-11)
+
+
+def test_weak_couplings_stay_between_groups():
+    """Fifty rings of 32 states, each joined to the next at every state, a million times more slowly."""
+    generator, (ring, _) = gallery.lattice(
+        (50, 32), lambda *_: [((0, 1), 1.0), ((0, -31), 1.0), ((1, 0), 1e-6), ((-1, 0), 1e-6)]
+    )
+    chain = graph.SparseChain(sparse.csr_array(generator.maximum(0)), np.zeros((1600, 0)), 0.0)
+    levels = [groups for groups, _ in aggregation.coarsenings(chain)]
+    groups = next(groups for groups in levels if groups.max() < 150)
+    assert len(set(zip(groups, ring, strict=True))) == groups.max() + 1 and levels[-1].max() <= 2
+
+
+@pytest.mark.parametrize("shape", ["star", "tree", "restarts"])
+def test_graphs_that_are_no_lattice(shape, iterate_first):
+    size = 6000
+    child = np.arange(1, size)
+    parent = {"star": 0 * child, "tree": (child - 1) // 2, "restarts": child - 1}[shape]
+    back = 0 * child if shape == "restarts" else parent
+    edges = np.repeat([1.0, 3.0], size - 1), (np.append(parent, child), np.append(child, back))
+    law = ve.stationary_law(ve.Chain.from_generator(sparse.csr_array(edges), ignore_diagonal=True))
+    depth = {"star": 1 + 0 * child, "tree": np.floor(np.log2(child + 1)), "restarts": child}[shape]
+    true = -depth * math.log10(4 if shape == "restarts" else 3)
+    assert (law.log10_probabilities[1:] - law.log10_probabilities[0])[:-1] == pytest.approx(true[:-1], abs=1e-8)
