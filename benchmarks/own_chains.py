@@ -42,21 +42,23 @@ def by_scipy(problem):
 def by_storm(problem):
     """The check alone, on a matrix that it gets for free."""
     import stormpy
+    from stormpy import analysis, datastructures, models
 
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Storm logs to standard output
     rates = sparse.csr_array(problem.generator.maximum(0)).sorted_indices().tocoo()
-    builder, labels = stormpy.SparseMatrixBuilder(*rates.shape), stormpy.StateLabeling(rates.shape[0])
+    builder, labels = datastructures.SparseMatrixBuilder[float](*rates.shape), models.StateLabeling(rates.shape[0])
     builder.add_next_values(rates.row.tolist(), rates.col.tolist(), rates.data.tolist())
     for name, states in (
         ("init", [0]),
         ("goal", [] if problem.target is None else np.flatnonzero(problem.target).tolist()),
     ):
         labels.add_label(name)
-        labels.set_states(name, stormpy.BitVector(rates.shape[0], states))
-    parts = stormpy.SparseModelComponents(builder.build(), labels, rate_transitions=True)
-    model, settings = stormpy.SparseCtmc(parts), stormpy.environments.Environment()
+        labels.set_states(name, datastructures.BitVector(rates.shape[0], states))
+    parts = models.SparseModelComponents[float](builder.build(), labels, rate_transitions=True)
+    model, settings = models.SparseCtmc[float](parts), stormpy.environments.Environment()
     if problem.target is None:
-        return timed(lambda: np.array(stormpy.compute_steady_state_distribution(settings, model).get_values()))
+        law, seconds = timed(analysis.compute_steady_state_distribution, model, environment=settings)
+        return np.array([law.get_value(state) for state in range(rates.shape[0])]), seconds
     goal = stormpy.parse_properties('T=? [ F "goal" ]')[0]
     return timed(lambda: stormpy.model_checking(model, goal, environment=settings).get_value(0))
 

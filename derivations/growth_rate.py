@@ -1,29 +1,35 @@
-"""The rate g in ln tau ~ g k for the full model, as N and then k grow, at phi* = 0. One step is heuristic.
+"""The full model's rate of growth
 
-Mass is in units of N0, and a = 1 - phi0. Sorting needs the one large daughter to stay away while the mother drains.
+For a large system and a large k, ln τ grows as g k. The full model has a larger g than Eq. 5, because the large
+daughter sheds too, and what it sheds can fuse back. This is not in the paper.
 """
 
 import math
 
 import numpy as np
 import sympy as sp
-from _page import check, say
+from _page import HEURISTIC, begin, check, end, equals, result, say
 from scipy.optimize import brentq
 
 import vesort_exact as ve
 from vesort_exact import model, theory
 
-say(__doc__)
+begin(
+    __doc__,
+    "The full chain at φ* = 0. First N grows, and then k. Masses are shares of N0, and a = 1 − φ0.",
+    "The mother sorts only if the one large daughter stays away while she drains.",
+)
 k, phi, a, s, w = sp.symbols("k phi a s w", positive=True)
 n = sp.Symbol("n", integer=True, positive=True)
 mother = a / (1 - phi)
 made = mother * model.selectivity(phi, 0) + (1 - mother) * model.shedding_rate(sp.S(0))
-check("mother and daughters together make single vesicles at the rate 1", made, 1, wrong=mother)
+say("The mother has the mass a/(1 − φ). She and the daughters together make single vesicles at the rate 1.")
+check("Mother and daughters together make single vesicles at the rate 1", made, 1, wrong=mother)
 
 merge, back = (sp.expand(model.fusion_rate(partner, 1, k) / k) for partner in (1, phi))
 fewer = n * (n - 1) / 2 * merge + n * back
 leaves = fewer + n * merge
-say("Follow n small daughters, in units of 1/k. Two merge, or one fuses back, at the rate", fewer)
+say("Follow n small daughters, with time in units of 1/k. Two merge, or one fuses back, at the rate", fewer)
 say("One joins the large daughter, or either of those happens, at the rate", sp.factor(leaves))
 
 
@@ -31,21 +37,30 @@ def generator(function: sp.Expr, pull: sp.Expr) -> sp.Expr:
     return w * (1 - w) / 2 * function.diff(w, 2) + (phi - pull * w) * function.diff(w)
 
 
-say("Let w be the share of new vesicles that will end in the mother, so that w^n is the chance that n of them do.")
+say(
+    """Let w be the share of new vesicles that will end in the mother, so that wⁿ is the chance that n of them do.
+    Then w is a Wright–Fisher diffusion, whose generator maps a function h to""",
+    generator(sp.Function("h")(w), 1 + phi),
+)
 check(
-    "these rates are those of a Wright-Fisher diffusion, acting on w^n",
+    "Those rates are the diffusion's, acting on wⁿ",
     sp.expand((fewer * w ** (n - 1) - leaves * w**n) / w**n),
     sp.expand(generator(w**n, 1 + phi) / w**n),
     wrong=sp.expand(generator(w**n, 1) / w**n),
 )
 lost = 1 - sp.limit(model.effective_selectivity(phi, k, 0), k, sp.oo)
-check("its mean is the share of buds that f' takes to return", (fewer / leaves).subs(n, 1), lost, wrong=phi)
+check("The mean of w is the share of buds that f′ takes to return", (fewer / leaves).subs(n, 1), lost, wrong=phi)
 
 say(
-    "HEURISTIC: let the chance to sort vary as exp(-k s x) with the mother's mass x of B, and let w move much faster\n"
-    "than x. Budding gains s a/(1 - phi). The returning flux w gains L, the top eigenvalue of the generator less s w.\n"
-    "Keeping the large daughter away costs phi. These balance, and g is the integral of s over x:",
-    sp.Eq(s * mother + sp.Function("L")(phi, s), back),
+    """Now the heuristic step. Let the chance to sort vary as exp(−k s x) with the mother's mass x of B, and let w
+    move much faster than x. Budding gains s a/(1 − φ). The flux that returns gains Λ, the top eigenvalue of the
+    generator less s w. Keeping the large daughter away costs φ. These balance:""",
+    sp.Eq(s * mother + sp.Function("Lambda")(phi, s), back),
+)
+result(
+    "With s from that balance, which is solved numerically, the rate is the integral of s over x:",
+    equals("g", sp.Integral(sp.Function("s")(phi) * a / (1 - phi) ** 2, (phi, 0, sp.Symbol("phi0")))),
+    status=HEURISTIC,
 )
 rates = sp.lambdify((n, phi), (fewer, leaves))
 
@@ -60,7 +75,7 @@ def continued(value, share, tilt, depth):
 
 first = sp.nsimplify(sp.cancel(continued(0, phi, s, 2).diff(s).subs(s, 0)))
 (start,) = sp.solve(s + first * s - back, s)
-check("at phi0, to first order in s, this is the exponent of Eq. 5", start, phi * (1 + phi), wrong=phi)
+check("At φ0, and to first order in s, the balance gives the exponent of Eq. 5", start, phi * (1 + phi), wrong=phi)
 
 
 def rate(phi0: float) -> float:
@@ -86,8 +101,15 @@ def log_time(n_a: int, n_b: int, ratio: int) -> float:
 for n_a, n_b, low, tolerance in ((4, 1, 1000, 1e-3), (1, 1, 50, 1e-2)):
     share = n_b / (n_a + n_b)
     g, printed = rate(share), float(sp.Integral(start / (1 - phi), (phi, 0, share)).evalf())
-    say(f"At phi0 = {share}, g is {g:.7f} and Eq. 5 has {printed:.7f}.")
-    check("theory.growth_rate is this", g, float(theory.growth_rate(share)), wrong=printed, tolerance=1e-9)
+    say(f"At φ0 = {share}, g is {g:.7f}, where Eq. 5 has {printed:.7f}.")
+    check(
+        f"`theory.growth_rate` agrees at φ0 = {share}",
+        g,
+        float(theory.growth_rate(share)),
+        wrong=printed,
+        tolerance=1e-9,
+    )
     slope = (log_time(n_a, n_b, 2 * low) - log_time(n_a, n_b, low)) / low
-    claim = f"the estimated ln(k tau) has this slope ({slope:.5f} from k = {low} to {2 * low})"
+    claim = f"The estimated ln(k τ) has this slope: {slope:.5f}, from k = {low} to {2 * low}"
     check(claim, slope, g, wrong=printed, tolerance=tolerance)
+end()

@@ -33,3 +33,7 @@ def test_docs_examples_and_links(page, tmp_path, monkeypatch):
     test = doctest.DocTestParser().get_doctest(text.replace("```", "\n"), {"ve": vesort_exact}, page.name, None, 0)
     assert doctest.DocTestRunner().run(test).failed == 0
     assert not [link for link in re.findall(r"\]\(([^):#]+)[)#]", text) if not (page.parent / link).exists()]
+
+
+def test_the_citation_has_the_version():
+    assert f"\nversion: {vesort_exact.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

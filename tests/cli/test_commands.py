@@ -164,3 +164,15 @@ def test_progress_goes_to_a_terminal_only(command):
     os.close(terminal)
     assert b"iteration" in os.read(screen, 10_000)
     os.close(screen)
+
+
+def test_derive(run, tmp_path, monkeypatch):
+    assert "reduced_chain" in run("derive --list").stdout
+    assert "ok: The count is Eq. 2" in run("derive homotypic-fusion.py").stdout
+    (found,) = json.loads(run("derive coat_binding --json").stdout)["derivations"].values()
+    assert found["results"][0]["expressions"][0] == "Eq(K, k_cat)" and len(found["checks"]) == 2
+    done = run("derive ../setup")
+    assert done.returncode == 2 and "reduced_chain" in done.stderr
+    (script := tmp_path / "false.py").write_text("raise SystemExit('FAILED')")
+    monkeypatch.setattr("vesort_exact.cli.derive.scripts", lambda: {"false": script})
+    assert run("derive").returncode == 70

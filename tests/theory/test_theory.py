@@ -24,7 +24,8 @@ DERIVATIONS = sorted(path for path in (ROOT / "derivations").glob("[a-z]*.py") i
 def test_derivation(script):
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
-    assert "ok:" in done.stdout
+    parts = [done.stdout.find(word) for word in ("\nAssumptions\n", "\nSteps\n", "| RESULT", "\nChecks\n", "  ok: ")]
+    assert parts[0] > 0 and parts == sorted(parts) and "np.float" not in done.stdout and "proved" not in done.stdout
 
 
 @pytest.mark.parametrize("call", ["check('x', 1, 2, wrong=3)", "check('x', 1, 1, wrong=1)"])
