@@ -1,7 +1,7 @@
 """The effective budding rate f′
 
-The reduced chain buds at a lower rate f′, to allow for new vesicles that fuse straight back. The paper gives f′ without
-a derivation. A race between three events yields it, but only if the third is chosen to fit.
+The reduced chain buds at a lower rate f′, to allow for new vesicles that fuse straight back. The paper derives f′ in a
+supplement that we have not seen. A race between three events yields it, but only if the third is chosen to fit.
 """
 
 import sympy as sp
@@ -22,7 +22,7 @@ back, onward = sp.expand(model.fusion_rate(phi, 1, k)), model.fusion_rate(1, 1, 
 lost = sp.integrate(back * sp.exp(-total * t), (t, 0, sp.oo)).subs(total, back + onward + c)
 effective = f * (1 - lost)
 say("Back fusion wins the race with the chance", equals("p", lost))
-slow, fast = effective.subs(k, 0), sp.limit(effective, k, sp.oo)
+slow, fast = effective.subs(k, 0), sp.factor(sp.limit(effective, k, sp.oo))
 result(
     "So f′ = f (1 − p). Its two limits do not depend on the assumed rate c.",
     equals(sp.Limit(sp.Symbol("f'"), k, 0), slow),

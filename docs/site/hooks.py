@@ -16,7 +16,7 @@ ROOT = pages.ROOT
 _CODE = re.compile(r"(```.*?```|`[^`\n]*`|\$\$.*?\$\$)", re.S)
 _LINK = re.compile(r"(?<=\]\()([^):#]+)")
 _TEXT = re.compile(r"(<(?:code|svg)\b.*?</(?:code|svg)>|<[^>]*>)", re.S)
-_SUBSCRIPT = re.compile(r"(?<!\w)(?:([A-Za-z])_([A-Za-z0-9]{1,3})|([Nφ])(0))(?!\.?\w)")
+_SUBSCRIPT = re.compile(r"(?<!\w)(?:([A-Za-z])_([A-Za-z0-9]{1,3})|([Nφ])(0))(?!\.?[A-Za-z0-9_])")
 
 
 def on_config(config):
