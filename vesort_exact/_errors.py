@@ -55,6 +55,6 @@ class AccuracyError(_Declined, ArithmeticError):
 
 def not_reached(proved: float) -> AccuracyError:
     """The error to raise in place of a number whose proved relative error is too large."""
-    if proved < 0.1:
-        return AccuracyError(f"could prove a relative error of {proved:.1e} only; raise `rtol` above that")
+    if proved < 0.1:  # callers keep a tenth of rtol for the rounding of the bound, and two digits round too
+        return AccuracyError(f"could prove a relative error of {1.17 * proved:.1e} only; raise `rtol` above that")
     return AccuracyError("the solver did not converge, so no error bound could be proved")

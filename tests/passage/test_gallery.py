@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import sparse
+from scipy import sparse, special
 
 import vesort_exact as ve
 from vesort_exact.solvers import aggregation, choice, graph, hub, ordering
@@ -114,3 +114,45 @@ def test_graphs_that_are_no_lattice(shape, iterate_first):
     depth = {"star": 1 + 0 * child, "tree": np.floor(np.log2(child + 1)), "restarts": child}[shape]
     true = -depth * math.log10(4 if shape == "restarts" else 3)
     assert (law.log10_probabilities[1:] - law.log10_probabilities[0])[:-1] == pytest.approx(true[:-1], abs=1e-8)
+
+
+@pytest.mark.parametrize("loops", [False, True])
+def test_a_large_chain_that_only_moves_on(loops):
+    """Rates over forty orders of magnitude, with or without steps back within pairs of states."""
+    rng, size = np.random.default_rng(1), 50_000
+    source = np.repeat(np.arange(size), 4)
+    target = np.minimum(source + rng.integers(1, 3000, source.size), size)
+    target[::4] = source[::4] + 1
+    if loops:
+        target[5::8] = source[5::8] - 1
+    rates = sparse.csr_array((10 ** rng.uniform(-20, 20, source.size), (source, target)), (size + 1, size + 1))
+    time = ve.passage_time(ve.Chain.from_generator(rates, ignore_diagonal=True), {size})
+    assert "topological" in time.method and time.std > 0
+    left, out = np.zeros(size + 1), rates.sum(axis=1)
+    for odd in range(size - 1, 0, -2):  # the pair (odd − 1, odd), in positive terms
+        (u, p), (v, q) = (
+            (1 + rates.data[row] @ left[to], rates.data[row][to > odd].sum())
+            for row, to in (
+                (row, rates.indices[row]) for row in (slice(*rates.indptr[i : i + 2]) for i in (odd - 1, odd))
+            )
+        )
+        up, down = (
+            rates.data[rates.indptr[i]] * (rates.indices[rates.indptr[i]] == j)
+            for i, j in ((odd - 1, odd), (odd, odd - 1))
+        )
+        left[odd - 1] = (u * out[odd] + up * v) / (p * out[odd] + up * q)
+        left[odd] = (v + down * left[odd - 1]) / out[odd]
+    assert time.mean == pytest.approx(left[0], rel=time.rel_error_bound)
+
+
+def test_fast_reactions_beside_slow_ones_are_iterated_and_refined():
+    """Four species that come and go at speeds from 1 to 1e6, so that a cycle has some 1e9 steps."""
+
+    def moves(*counts):
+        for kind, step in enumerate(np.eye(4, dtype=int)):
+            yield from [(step, 3 * 100.0**kind), (-step, counts[kind] * 100.0**kind)]
+
+    generator, at = gallery.lattice((12,) * 4, moves)
+    problem = gallery.Problem(generator, log_law=np.sum(at * math.log(3) - special.gammaln(at + 1), axis=0))
+    law = problem.solve()
+    assert law.method == "multilevel" and problem.error(law) <= law.rel_error_bound <= 1e-8

@@ -16,6 +16,7 @@ from .._runtime import available_memory, require_memory
 from . import aggregation, elimination, graph, ordering, renewal, rough
 from .graph import SparseChain
 from .multilevel import Multilevel
+from .refinement import RefinedIteration
 from .stored_cycle import StoredCycle
 
 # Work is counted in the operations of an elimination, which take about a nanosecond each.
@@ -23,6 +24,7 @@ _WORK_WITH_GROUPS = 1e8  # past this, iterating is faster if the chain comes wit
 _SMALL_WORK, _WORK_PER_RATE = 2e9, 1000  # and past both of these, if it does not
 _MOST_WORK = 5e11
 _COARSE_WORK, _COARSE_WORK_PER_RATE = 1e7, 60
+_FEW_STATES = 3_000
 _QUICKLY_ORDERED = 10_000  # states; the time to order more can exceed that of a whole iteration
 
 StoredSolver: TypeAlias = "elimination.Elimination | Multilevel[StoredCycle]"
@@ -51,11 +53,18 @@ def _quickly_ordered(chain: SparseChain, evenly: bool) -> Iterator[tuple[Array, 
             yield groups, coupling.shape[0], _work(coupling)
 
 
+def _downstream(chain: SparseChain) -> tuple[Array, int, float] | None:
+    found = ordering.topological_order(chain.rates) if chain.size > _FEW_STATES else None
+    return found if found and found[2] <= 100 * chain.rates.nnz else None
+
+
 _PREDICTIONS: WeakKeyDictionary[SparseChain, float] = WeakKeyDictionary()
 
 
 def _predicted_work(chain: SparseChain) -> float:
     """That of a coarse copy, scaled up as on a plane: by the size to the power 3/2."""
+    if chain not in _PREDICTIONS and (downstream := _downstream(chain)):
+        _PREDICTIONS[chain] = downstream[2]
     if chain not in _PREDICTIONS:
         _, size, work = next(_quickly_ordered(chain, evenly=True))
         _PREDICTIONS[chain] = work * (chain.size / size) ** 1.5
@@ -70,20 +79,23 @@ def eliminates(chain: SparseChain) -> bool:
 class _Order:
     def __init__(self, chain: SparseChain, progress: Progress) -> None:
         progress(f"ordering {chain.size:,} states")
-        pattern = ordering.symmetric_pattern(chain.rates)
-        self._chain, self._progress, (self._order, self._library) = (
-            chain,
-            progress,
-            ordering.fill_reducing_order(pattern),
-        )
-        self._entries, self.work = ordering.fill(pattern, self._order, _MOST_WORK)
+        self._chain, self._progress = chain, progress
+        if downstream := _downstream(chain):
+            self._library, (self._order, self._entries, self.work) = "topological", downstream
+        else:
+            self._order, self._library = ordering.fill_reducing_order(
+                pattern := ordering.symmetric_pattern(chain.rates)
+            )
+            self._entries, self.work = ordering.fill(pattern, self._order, _MOST_WORK)
         self.memory = self._entries * elimination.BYTES_PER_ENTRY
 
     def within(self, work: float) -> bool:
         return self.work <= min(work, _MOST_WORK) and (self.memory < 5e7 or self.memory < available_memory())
 
     def solver(self) -> tuple[StoredSolver, str]:
-        self._progress(f"eliminating {self._chain.size:,} states")
+        self._progress(
+            f"eliminating {self._chain.size:,} states" + f", about {self.work / 1e9:.0f} s" * (self.work > 5e9)
+        )
         return elimination.Elimination(self._chain, self._order, self._entries), f"elimination ({self._library} order)"
 
 
@@ -96,7 +108,7 @@ def _iteration(chain: SparseChain, progress: Progress, impatient: bool) -> tuple
     most = max(_COARSE_WORK, _COARSE_WORK_PER_RATE * chain.rates.nnz)
     groups = next(groups for groups, _, work in _quickly_ordered(chain, evenly=False) if work <= most)
     exponents, fractions = np.divmod(rough.log2_occupancy(chain, groups, progress), 1)
-    return Multilevel(
+    return RefinedIteration(
         StoredCycle(replace(chain, groups=groups), exponents), progress, np.exp2(fractions), impatient
     ), "multilevel"
 
@@ -106,7 +118,7 @@ def _solvers(chain: SparseChain, method: str, progress: Progress) -> Iterator[tu
     if method == "multilevel":
         yield _iteration(chain, progress, False)
         return
-    small, hinted = chain.size <= 3_000, chain.groups is not None
+    small, hinted = chain.size <= _FEW_STATES, chain.groups is not None
     if method == "elimination":
         order = _Order(chain, progress) if small or _predicted_work(chain) <= _MOST_WORK else None
         if order is None or order.work > _MOST_WORK:

@@ -25,7 +25,8 @@ _MIXING_FROM = 2.5  # larger changes are too far from linear to extrapolate
 class Multilevel(Generic[Operator]):
     """Solves x = P x + rhs for positive right-hand sides, with a proved relative error for every entry.
 
-    ``guess`` has the shape of the solutions, roughly. If ``impatient``, cycles too long for a proof end a solve early.
+    ``guess`` has the shape of the solutions, roughly. With one, a solve ends near the floor that rounding sets, and
+    leaves the rest to a refinement. If ``impatient``, it gives up on cycles that are too long even for that.
     """
 
     def __init__(
@@ -95,8 +96,10 @@ class Multilevel(Generic[Operator]):
             known = math.isfinite(self._amplification)
             goal = tolerance / (self._amplification if known else 2 * self._steps.max())
             goal = min(goal, 1e-4)
-            if self._impatient and change < 0.1 and 10 * goal < self.cycle.rounding:
-                raise not_reached(2 * self._steps.max() * self.cycle.rounding)
+            if self._guess is not None and goal < (least := 2 * self.cycle.rounding):
+                if self._impatient and change < 0.1 and (self._steps.max() * self.cycle.rounding) ** 2 > 10 * tolerance:
+                    raise not_reached(math.inf)
+                goal = least
             if change <= optimism * goal:
                 residual = certificate.residual(self.cycle, x, rhs, weight)
                 if residual <= goal:

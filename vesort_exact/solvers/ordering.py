@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from .._compiled import Array, lazy_kernel
 
@@ -42,6 +43,20 @@ def fill_reducing_order(pattern: Any) -> tuple[Array, str]:
         except ImportError:
             pass
     return scipy_order(pattern), "SuperLU"
+
+
+def topological_order(rates: Any) -> tuple[Array, int, float] | None:
+    """An order in which only moves within a communicating class, or to the start, go backwards; with bounds on its
+    entries and operations, as from ``fill``. It suits a chain whose classes are small, or that has no loop at all."""
+    edges = rates.tocoo()
+    source, target = edges.row[edges.col > 0], edges.col[edges.col > 0]
+    onward = sparse.csr_array((np.ones(source.size), (source, target)), rates.shape)
+    labels = csgraph.connected_components(onward, connection="strong")[1]
+    if np.any(labels[source] < labels[target]):  # scipy numbers the classes against the flow, but does not promise to
+        return None
+    sizes = np.bincount(labels).astype(float)
+    row = sizes + np.bincount(labels[source], minlength=sizes.size)
+    return np.argsort(-labels, kind="stable"), int(sizes @ row), float(sizes**2 @ row)
 
 
 @lazy_kernel

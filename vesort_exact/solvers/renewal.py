@@ -8,13 +8,12 @@ and p its chance to exit,
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from .._compiled import Array
-from .._errors import not_reached
+from .._errors import AccuracyError, not_reached
 from .balls import Ball, ball, precision, unpack
 
 
@@ -55,7 +54,7 @@ def moments(solver: Any, cycle_time: Occupancy, rtol: float, *, std: bool) -> Mo
         rhs, power = cycle.holding(cycle_time.x)
         z, error = solver.solve(rhs, 0.4 * rtol)
         if not error < 0.1:
-            raise not_reached(math.inf)
+            raise AccuracyError("the standard deviation did not converge; `std=False|--mean-only` gives the mean alone")
         half_square, weighted = cycle.totals(z)
     with precision(96):
         doubt = ball(1, rel_error=cycle_time.error)
