@@ -83,4 +83,5 @@ def _fill(indptr: Array, indices: Array, order: Array, position: Array, work_lim
 def fill(pattern: Any, order: Array, work_limit: float) -> tuple[int, float]:
     """Upper bounds on the entries of one factor and on the operations; counting stops past the limit."""
     order = order.astype(np.int64)
-    return _fill(pattern.indptr, pattern.indices, order, np.argsort(order), work_limit)
+    entries, work = _fill(pattern.indptr, pattern.indices, order, np.argsort(order), work_limit)
+    return int(entries), float(work)
