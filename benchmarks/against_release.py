@@ -1,7 +1,7 @@
 """This checkout beside an earlier commit, each case in a process of its own.
 
 Arguments: the commit (default cdc64e9), then any of first, full, largest, both and law (default: all).
-The largest case takes a quarter of an hour and 12 GB; the rest take seven minutes.
+The largest case takes 20 minutes and 12 GB; the rest take ten.
 """
 
 import os
@@ -60,7 +60,11 @@ def solves(sources, folder, cases):
     )
     for model, call, in_both in cases:
         job = JOB.format(model=model, call=call)
-        *earlier, now = [list(map(float, python(s, folder, "-c", job).split())) for s in sources[not in_both :]]
+        rounds = [  # in turn, and the best of each, because other work on the host comes and goes
+            [list(map(float, python(source, folder, "-c", job).split())) for source in sources[not in_both :]]
+            for _ in range(3 if (model, call, in_both) in CASES["full"] else 1)
+        ]
+        *earlier, now = map(min, zip(*rounds, strict=True))
         before = earlier[0] if earlier else [float("nan")] * 4
         times = f"{before[0]:.3g}", f"{now[0]:.3g}", f"{before[0] / now[0]:.1f}"
         memory = f"{before[1] / 1e9:.2f}", f"{now[1] / 1e9:.2f}", f"{now[1] / now[2]:.0f}"

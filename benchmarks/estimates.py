@@ -1,6 +1,6 @@
 """Whether the errors of estimates and of the weighted ensemble hold, and what both cost.
 
-Arguments: any of coverage, ensemble, both and targets (default: all). Coverage takes some 15 minutes on two cores.
+Arguments: any of coverage, ensemble, both and targets (default: all). Coverage and ensemble take 20 minutes each.
 The rule for the error was fixed on other draws than these.
 """
 
