@@ -102,6 +102,6 @@ if __name__ == "__main__":
     print(machine())
     ve.validate.course(ve.simulate.course(MODEL, [1]), MODEL)
     survival(MODEL, [1])
+    long_files("--quick" in sys.argv)  # first, because a child process starts with its parent's peak memory
     if "--files" not in sys.argv:
         beside_the_survival()
-    long_files("--quick" in sys.argv)
