@@ -19,8 +19,9 @@ from ..chains.stored import RATE_ERROR
 from ..model.events import mother_rates
 from ..model.sorting import SortingModel
 from ..solvers.balls import Ball, wide_sum
-from .product_kernels import FALL, INFLOW, RISE, relax_rows
+from .product_kernels import relax_rows
 from .product_pool import Factor
+from .sweep_kernels import FALL, INFLOW, RISE
 
 _TASK_STATES = 20_000
 

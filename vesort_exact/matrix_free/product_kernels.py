@@ -12,8 +12,7 @@ from numpy import uint64
 
 from .._compiled import Array, kernel, leaf
 from .lanes import WIDTH, fma, load, opaque, peek, splat, store
-
-RISE, FALL, INFLOW = range(3)
+from .sweep_kernels import FALL, INFLOW, RISE
 
 
 @leaf

@@ -15,7 +15,7 @@ METHODS = ("auto", "elimination", "multilevel", "matrix-free")
 MAX_LINE = 10**9
 MAX_MATRIX_FREE_UNITS = 100  # past this a rank no longer fits in a link
 _ELIMINATED_STATES = 700  # N_B0 = 16; above this the matrix-free iteration is faster
-# Measured by benchmarks/scaling.py. They serve estimates and refusals only.
+# Fitted to benchmarks/against_release.py, roughly. They serve estimates and refusals only.
 _MATRIX_FREE_BYTES, _LINK_BYTES, _STD_BYTES = 42, 22, 16
 _PRODUCT_BYTES, _EDGE_BYTES = 48, 90
 _CORE_SECONDS = {"matrix-free": 3e-6, "product": 2.5e-6, "stored": 3e-5, "recurrence": 2e-8}

@@ -50,7 +50,7 @@ def coarsenings(chain: SparseChain, *, evenly: bool = False) -> Iterator[tuple[A
     merge, because a sweep cannot balance the two sides of it. ``evenly`` takes all couplings for equal, which keeps
     the shape of the graph.
     """
-    out, groups = chain.rates.sum(axis=1) + chain.exits.sum(axis=1), np.arange(chain.size, dtype=np.int32)
+    out, groups = chain.out, np.arange(chain.size, dtype=np.int32)
     jumps = sparse.csr_array(sparse.diags_array((groups > 0) / out) @ chain.rates)
     jumps.data[jumps.indices == 0] = 0.0
     strength, weak = sparse.csr_array(jumps + jumps.T), 0.02

@@ -102,7 +102,7 @@ class _Order:
 def _iteration(chain: SparseChain, progress: Progress, impatient: bool) -> tuple[StoredSolver, str]:
     progress(f"scaling {chain.size:,} states")
     if chain.groups is not None:
-        out = chain.rates.sum(axis=1) + chain.exits.sum(axis=1)
+        out = chain.out
         exponents = graph.likeliest_path_weights(chain.rates, out) - np.log2(out)
         return Multilevel(StoredCycle(chain, exponents), progress), "multilevel"
     most = max(_COARSE_WORK, _COARSE_WORK_PER_RATE * chain.rates.nnz)

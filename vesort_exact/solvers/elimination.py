@@ -151,7 +151,7 @@ class Elimination:
         # one in every row. An update of a row rounds it five times, and substitution adds once per entry.
         roundings = 12 * (self._factors.updates + 2) + (size + 2) * (16 + 2 * chain.exits.shape[1])
         self._rounding = math.expm1(roundings * UNIT_ROUNDOFF)
-        self._from_rates = math.expm1(2 * (size + 2) * chain.rate_error)
+        self._from_rates = chain.error_from_rates
         self.cycle = StoredCycle(chain, self._factors.occupancy(np.ones(1), np.zeros(1, np.int64))[1])
 
     def _scaled(self, rhs: Array) -> Array:

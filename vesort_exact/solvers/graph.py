@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -33,6 +34,16 @@ class SparseChain:
     @property
     def size(self) -> int:
         return int(self.rates.shape[0])
+
+    @property
+    def out(self) -> Array:
+        """The rate out of each state, in plain sums: for scales and choices, not for a bound."""
+        return np.asarray(self.rates.sum(axis=1) + self.exits.sum(axis=1))
+
+    @property
+    def error_from_rates(self) -> float:
+        """How far ``rate_error`` can move the time spent in any state, relatively, by the matrix-tree theorem."""
+        return math.expm1(2 * (self.size + 2) * self.rate_error)
 
 
 def reachable(rates: Any, sources: Array) -> Array:

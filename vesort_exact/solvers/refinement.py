@@ -66,7 +66,7 @@ class RefinedIteration(Multilevel[StoredCycle]):
 
     def solve(self, rhs: Array, tolerance: float) -> tuple[Array, float]:
         x, error = super().solve(rhs, tolerance)
-        from_rates = math.expm1(2 * (x.size + 2) * self.cycle.chain.rate_error)  # by the matrix-tree theorem
+        from_rates = self.cycle.chain.error_from_rates
         if not (from_rates < tolerance < error < 0.1 and x.min() > 1e-100 and x.max() < 1e100):
             return x, error
         left, doubt = residual(self.cycle, x, rhs)

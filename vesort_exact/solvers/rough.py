@@ -62,11 +62,7 @@ class _Balancer:
 
 def log2_occupancy(chain: graph.SparseChain, groups: Array, progress: Progress) -> Array:
     """``groups`` are 0, 1, …, with the start alone in the first."""
-    out, into, balanced = (
-        chain.rates.sum(axis=1) + chain.exits.sum(axis=1),
-        chain.rates.T.tocsr(),
-        _Balancer(chain, groups),
-    )
+    out, into, balanced = (chain.out, chain.rates.T.tocsr(), _Balancer(chain, groups))
     indptr, indices = into.indptr.astype(np.int64), into.indices.astype(np.int32, copy=False)
     log2 = graph.likeliest_path_weights(chain.rates, out) - np.log2(out)
     for done in range(_MOST_ROUNDS):
