@@ -19,7 +19,7 @@ from _measure import header, isolated, machine, row, timed
 from scipy.interpolate import AAA
 
 import vesort_exact as ve
-from vesort_exact.passage.extrapolation import WORST_ERROR, estimates
+from vesort_exact.estimates.extrapolation import WORST_ERROR, estimates
 
 SEED, DRAWS, DEEP, WIDE = 20261221, 300, 24, 100
 

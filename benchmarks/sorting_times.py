@@ -25,7 +25,7 @@ def storm(model, sound=True):
     """Building and checking, with the default settings, which are sound ones."""
     import stormpy
 
-    from vesort_exact.formats import prism, reactions
+    from vesort_exact.formats.export import prism, reactions
 
     def solve(program):
         properties = stormpy.parse_properties('R{"time"}=? [ F "sorted" ]', program)
@@ -108,18 +108,18 @@ def against_peers(quick):
 
 def orderings():
     from vesort_exact.chains import stored
-    from vesort_exact.solvers import ordering
+    from vesort_exact.solvers.direct import elimination
 
     header("elimination", "order", "entries in a factor", "seconds")
     for options in ({"n_b": 16}, {"n_b": 20}, {"n_a": 200, "n_b": 200, "chain": "reduced", "budding": "both"}):
         model = ve.SortingModel(**{"n_a": 20, "ratio": 100} | options)
-        pattern = ordering.symmetric_pattern(stored.build(model).chain.rates)
+        pattern = elimination.symmetric_pattern(stored.build(model).chain.rates)
         for setting in ("", "scipy"):
             os.environ["VESORT_EXACT_ORDERING"] = setting
-            order, library = ordering.fill_reducing_order(pattern)
+            order, library = elimination.fill_reducing_order(pattern)
             _, seconds = timed(ve.sorting_time, model, std=False, method="elimination", repeats=3)
             name = f"{model.chain}, budding {model.budding}, {model.n_a} + {model.n_b}"
-            row(name, library, f"{ordering.fill(pattern, order, np.inf)[0]:,}", f"{seconds:.2g}")
+            row(name, library, f"{elimination.fill(pattern, order, np.inf)[0]:,}", f"{seconds:.2g}")
     del os.environ["VESORT_EXACT_ORDERING"]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from _measure import header, isolated, machine, row, timed
 
 import vesort_exact as ve
-from vesort_exact._runtime import in_parallel
+from vesort_exact._support.runtime import in_parallel
 from vesort_exact.chains import census
 from vesort_exact.matrix_free.layout import Layout
 from vesort_exact.matrix_free.operator import MatrixFreeCycle

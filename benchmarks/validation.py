@@ -33,7 +33,7 @@ GRID = np.linspace(0, 5, 26)
 @contextmanager
 def out_of_reach(seed):
     """Our simulator as the yardstick, with a seed that changes so that its own noise is put to the test."""
-    with patch.dict(law.MAX_STATES, full=0), patch("vesort_exact.validate._reference.SEED", 10**12 * (seed + 1)):
+    with patch.dict(law.MAX_STATES, full=0), patch("vesort_exact.validate.reference.SEED", 10**12 * (seed + 1)):
         yield
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from vesort_exact.chains.rules import moves
 from vesort_exact.matrix_free.layout import Layout
-from vesort_exact.matrix_free.ranks import unrank
+from vesort_exact.matrix_free.links import unrank
 from vesort_exact.model.events import BACK, FUSION, SHEDDING, Mother
 from vesort_exact.plots.style import BLUE, GREEN, VERMILION
 

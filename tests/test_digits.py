@@ -18,8 +18,8 @@ from hypothesis import strategies as st
 from references import is_right_to_the_last_digit, log10, rel_error
 
 import vesort_exact as ve
-from vesort_exact._digits import exact_text, in_full, round_up, supported, with_standard_error
-from vesort_exact._numbers import rational
+from vesort_exact._support.digits import exact_text, in_full, round_up, supported, with_standard_error
+from vesort_exact._support.numbers import rational
 from vesort_exact.passage.law import _solved
 
 

@@ -16,7 +16,8 @@ from numpydoc.validate import validate as check_docstring
 from references import ROOT
 
 import vesort_exact as ve
-from vesort_exact import _errors, _progress, cli, theory
+from vesort_exact import cli, theory
+from vesort_exact._support import errors, progress
 
 MODULES = (ve, ve.theory, ve.simulate, ve.validate, ve.plots)
 PUBLIC = {f"{module.__name__}.{name}": getattr(module, name) for module in MODULES for name in module.__all__}
@@ -57,11 +58,6 @@ def test_every_type_that_is_returned_is_exported():
     for owner in filter(is_dataclass, CLASSES.values()):
         returned |= set().union(*(named(field.type) for field in fields(owner) if not field.name.startswith("_")))
     assert {"Row", "Daughters"} <= returned & ours <= {value.__name__ for value in CLASSES.values()}
-
-
-def test_no_two_modules_share_a_name():
-    names = [path.stem for path in SOURCES if path.stem != "__init__"]
-    assert len(set(names)) == len(names)
 
 
 def test_a_pool_or_its_loose_keywords():
@@ -161,19 +157,19 @@ def test_no_message_names_a_flag_in_python_or_an_unknown_one_on_the_command_line
         with pytest.raises(SystemExit):
             run(f"{command.__name__.rpartition('.')[2]} --help")
         helps += capsys.readouterr().out
-    for path in (path for path in SOURCES if path.parent.name != "cli" and path.name != "_errors.py"):
+    for path in (path for path in SOURCES if path.parent.name != "cli" and path.name != "errors.py"):
         tree = ast.parse(path.read_bytes())
         docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
         for node in ast.walk(tree):
             if isinstance(node, ast.Constant) and isinstance(node.value, str) and node not in docstrings:
-                assert not re.search(r"--[a-z]", _errors.spoken(node.value)), path
-                with _errors.speaking_of_flags():
-                    named = set(re.findall(r"--[a-z][a-z0-9-]*", _errors.spoken(node.value))) - {"--progress"}
+                assert not re.search(r"--[a-z]", errors.spoken(node.value)), path
+                with errors.speaking_of_flags():
+                    named = set(re.findall(r"--[a-z][a-z0-9-]*", errors.spoken(node.value))) - {"--progress"}
                 assert named <= set(re.findall(r"--[a-z0-9-]+", helps)), path
 
 
 def test_progress_as_lines_or_as_a_bar(monkeypatch, capsys):
-    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     model, lines = ve.SortingModel(n_a=5, n_b=20, ratio=3), []
     ve.sorting_time(model, progress=lines.append)
     assert all(isinstance(line, str) for line in lines) and max(getattr(line, "share", 0) for line in lines) > 0.7

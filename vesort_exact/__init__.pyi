@@ -2,9 +2,9 @@ from . import plots as plots
 from . import simulate as simulate
 from . import theory as theory
 from . import validate as validate
-from ._errors import AccuracyError as AccuracyError
-from ._errors import InputError as InputError
-from ._errors import LimitError as LimitError
+from ._support.errors import AccuracyError as AccuracyError
+from ._support.errors import InputError as InputError
+from ._support.errors import LimitError as LimitError
 from ._version import __version__ as __version__
 from .chains.generator import Generator as Generator
 from .chains.generator import generator as generator
@@ -26,12 +26,12 @@ from .passage.law import Survival as Survival
 from .passage.law import survival as survival
 from .passage.mean_time import sorting_time as sorting_time
 from .passage.result import Daughters as Daughters
-from .passage.result import PassageTime as PassageTime
 from .passage.result import SortingTime as SortingTime
 from .sizes.distribution import size_distribution as size_distribution
 from .sizes.sampler import sample_sizes as sample_sizes
 from .sizes.statistics import PartitionLaw as PartitionLaw
 from .sizes.statistics import SizeDistribution as SizeDistribution
+from .solvers.result import PassageTime as PassageTime
 from .tables.container import Table as Table
 from .tables.container import read_table as read_table
 from .tables.rows import Row as Row

@@ -17,7 +17,7 @@ from nbclient import NotebookClient
 
 import vesort_exact as ve
 from vesort_exact import cli
-from vesort_exact._runtime import thread_count
+from vesort_exact._support.runtime import thread_count
 from vesort_exact.cli.derive import scripts
 
 ROOT = Path(__file__).parent.parent.parent

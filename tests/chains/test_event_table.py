@@ -10,10 +10,10 @@ import pytest
 from scipy import stats
 
 import vesort_exact as ve
-from vesort_exact.chains.explore import explore
 from vesort_exact.chains.partitions import partition_pool
 from vesort_exact.chains.rules import Rules, State, is_sorted, moves
-from vesort_exact.matrix_free import ranks
+from vesort_exact.chains.user_chains import explore
+from vesort_exact.matrix_free import links
 from vesort_exact.matrix_free.layout import Layout
 from vesort_exact.matrix_free.operator import MatrixFreeCycle
 from vesort_exact.matrix_free.product import ProductCycle
@@ -50,7 +50,7 @@ def test_the_matrix_free_operator_entry_by_entry_and_within_its_rounding():
     cycle, states, scales = MatrixFreeCycle(model, layout), [], []
     for level, length, first, count in layout.chunks.tolist():
         for rank in range(first, first + count):
-            ranks.unrank(layout.below, level, length, rank, parts := np.zeros(units, np.int64))
+            links.unrank(layout.below, level, length, rank, parts := np.zeros(units, np.int64))
             for singles in range(units - level - length):
                 sizes = (*(parts[:length][::-1] + 1).tolist(), *[1] * singles)
                 states.append(State(4, units - sum(sizes), (), sizes))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import vesort_exact as ve
 from vesort_exact.chains import census, partitions
 from vesort_exact.chains.rules import Rules, is_sorted, moves
-from vesort_exact.matrix_free import links, ranks
+from vesort_exact.matrix_free import links
 from vesort_exact.matrix_free.layout import Layout
 from vesort_exact.model.events import FUSION, Mother, events_of
 
@@ -62,14 +62,14 @@ def test_rank_inverts_enumeration():
 @given(st.data())
 def test_links_at_the_largest_size_lead_to_real_neighbours(data):
     """Every link from below, unranked, is a core that one fusion turns into this one."""
-    below = ranks.rank_table(100)
+    below = links.rank_table(100)
     level = data.draw(st.integers(1, 90))
     length = data.draw(st.integers(1, min(level, 99 - level)))
     rank = data.draw(st.integers(0, int(below[level, length, -1]) - 1))
 
     def core(level, length, rank):
         parts = np.zeros(100, np.int64)
-        ranks.unrank(below, level, length, rank, parts)
+        links.unrank(below, level, length, rank, parts)
         return tuple(int(part) + 1 for part in parts[:length][::-1])
 
     up, *_ = links.rank_links(below, np.array([[level, length, rank, 1]]))
@@ -88,13 +88,13 @@ def test_budding_rate_scales_the_generator():
 def test_packed_fields_hold_their_largest_values():
     """The most pairs are those among dimers, and the largest rank is that of the largest group."""
     units = links.MAX_UNITS
-    below, (level, length) = ranks.rank_table(units), np.indices((units + 1, units + 1))
+    below, (level, length) = links.rank_table(units), np.indices((units + 1, units + 1))
     assert np.where(level + length < units, below[:, :, -1], 0).max() <= 2 ** (32 - links.WEIGHT_BITS)
     for dimers in range(44, units // 2):  # the fusion of two of them makes the only tetramer
         level, length = dimers + 1, dimers - 1
         for rank in range(below[level, length, -1]):
             parts = np.zeros(units, np.int64)
-            ranks.unrank(below, level, length, rank, parts)
+            links.unrank(below, level, length, rank, parts)
             if parts.max() == 3:
                 up, *_ = links.rank_links(below, np.array([[level, length, rank, 1]]))
                 assert divmod(int(up[1]), 2**links.WEIGHT_BITS) == (0, dimers * (dimers - 1) // 2)
@@ -104,7 +104,7 @@ def test_packed_fields_hold_their_largest_values():
 
 
 def test_states_past_32_bits_are_refused_on_any_machine(monkeypatch):
-    monkeypatch.setattr("vesort_exact._runtime.available_memory", lambda: 10**14)
+    monkeypatch.setattr("vesort_exact._support.runtime.available_memory", lambda: 10**14)
     with pytest.raises(ve.LimitError, match="too large"):
         census.require_room(
             model := ve.SortingModel(n_a=50_000, n_b=50_000, ratio=1, chain="reduced", budding="both"),

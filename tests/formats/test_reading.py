@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vesort_exact as ve
-from vesort_exact.formats import delimited, read_runs, read_sizes, read_times, sources
+from vesort_exact.formats.read import delimited, read_runs, read_sizes, read_times, sources
 
 TIMES = [0.25, 1.5, 1200.0, 0.03125, 7.75]
 LOG = [
@@ -158,7 +158,7 @@ def test_pickles_are_never_loaded(tmp_path):
 
 
 def test_size_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr("vesort_exact.formats.text.MAX_BYTES", 10)
+    monkeypatch.setattr("vesort_exact.formats.read.text.MAX_BYTES", 10)
     with pytest.raises(ve.LimitError):
         read(tmp_path, lines(TIMES))
 

@@ -10,12 +10,12 @@ import sys
 import pytest
 
 import vesort_exact
-from vesort_exact import _cache
+from vesort_exact._support import compiled
 
 # One small kernel, with a count of the times that it came from the cache.
 SCRIPT = """
 import vesort_exact as ve
-from vesort_exact.solvers import line
+from vesort_exact.solvers.direct import line
 time = ve.sorting_time(ve.SortingModel(n_a=1, n_b=30_000, ratio=0))
 print(round(time.mean, 6), sum(line._advance.compiled.stats.cache_hits.values()))
 """
@@ -57,28 +57,28 @@ def test_no_home(tmp_path):
 
 
 def test_an_edit_to_any_source_is_a_new_cache_and_the_package_stays_clean(tmp_path):
-    copy = shutil.copytree(_cache.PACKAGE, tmp_path / "vesort_exact", ignore=shutil.ignore_patterns("__pycache__"))
+    copy = shutil.copytree(compiled.PACKAGE, tmp_path / "vesort_exact", ignore=shutil.ignore_patterns("__pycache__"))
     files, cache = set(copy.rglob("*")), tmp_path / "cache"
     unused, foreign = (cache / "vesort-exact" / name for name in ("kernels-" + "0" * 16, "kernels-of-mine"))
     for folder in (unused, foreign):
         folder.mkdir(parents=True)
         os.utime(folder, (0, 0))
     assert solve(tmp_path, NUMBA_CACHE_DIR=cache) == COMPILED
-    with open(copy / "solvers/wide.py", "a") as stream:
+    with open(copy / "solvers/direct/wide.py", "a") as stream:
         stream.write("# edited\n")
     assert solve(tmp_path, NUMBA_CACHE_DIR=cache) == COMPILED
     assert set(copy.rglob("*")) == files and foreign.exists() and not unused.exists()
 
 
 def test_every_kernel_lies_in_the_hashed_sources():
-    hashed = {str(path) for pattern in _cache.SOURCES for path in _cache.PACKAGE.glob(pattern)}
+    hashed = {str(path) for pattern in compiled.SOURCES for path in compiled.PACKAGE.glob(pattern)}
     modules = [importlib.import_module(m.name) for m in pkgutil.walk_packages(vesort_exact.__path__, "vesort_exact.")]
     kernels = [value.py_func for module in modules for value in vars(module).values() if hasattr(value, "py_func")]
     assert len(kernels) > 30 and {kernel.__code__.co_filename for kernel in kernels} <= hashed
 
 
 SMALL = """
-import numba.core.event, vesort_exact as ve, vesort_exact._compiled as compiled
+import numba.core.event, vesort_exact as ve, vesort_exact._support.compiled as compiled
 compiled._LazyKernel.plain_seconds_left = {}
 options = [dict(n_b=9, ratio=100), dict(n_b=7, ratio=1e90, phi_star=3), dict(n_b=6, ratio=0, budding="both"),
            dict(n_b=4, ratio=0.01, budding="both"), dict(n_b=900, ratio=1e5, chain="reduced")]

@@ -13,7 +13,7 @@ import pytest
 from references import ROOT
 
 import vesort_exact as ve
-from vesort_exact import _runtime
+from vesort_exact._support import runtime
 
 SMALL = ["--n-a", "5", "--n-b", "6", "--ratio", "3"]
 
@@ -57,8 +57,8 @@ def test_the_limits_of_a_job_are_respected(monkeypatch):
     monkeypatch.delenv("VESORT_EXACT_THREADS", raising=False)
     monkeypatch.setattr("proclimits.get_memory_budget", lambda: SimpleNamespace(limit=8 * 10**9, available=6 * 10**7))
     monkeypatch.setattr("proclimits.get_cpu_limit", lambda: 0.5)
-    monkeypatch.setattr(_runtime, "_cpu_quota", _runtime._cpu_quota.__wrapped__)
-    assert _runtime.thread_count() == 1
+    monkeypatch.setattr(runtime, "_cpu_quota", runtime._cpu_quota.__wrapped__)
+    assert runtime.thread_count() == 1
     with pytest.raises(ve.LimitError, match=r"0\.06 GB is free"):
         ve.sorting_time(ve.SortingModel(n_a=5, n_b=54, ratio=1))
 

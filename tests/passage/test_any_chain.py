@@ -12,7 +12,7 @@ from scipy import sparse
 
 import vesort_exact as ve
 from vesort_exact.model.patches import vesicle_law
-from vesort_exact.solvers import rational
+from vesort_exact.solvers.direct import rational
 
 
 @st.composite

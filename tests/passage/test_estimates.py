@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from references import DATA, ROOT
 
 import vesort_exact as ve
-from vesort_exact.passage import extrapolation, ladder
+from vesort_exact.estimates import extrapolation
 
 LARGE = ve.SortingModel(n_a=1000, n_b=1000, ratio=10)
 PUBLISHED = ve.read_table(ROOT / "vesort_exact" / "data" / "figure2.csv")
@@ -73,7 +73,7 @@ def test_a_soft_coat_adds_its_logarithm():
 @pytest.mark.parametrize("ratio", [0, 3, 300])
 def test_the_reduced_chain_far_out_is_the_continuum(ratio):
     model = replace(LARGE, ratio=ratio, chain="continuum")
-    found, error = ladder.Ladder(model.phi0, model.ratio, model.phi_star).reduced(math.inf)
+    found, error = extrapolation.Ladder(model.phi0, model.ratio, model.phi_star).reduced(math.inf)
     assert abs(found[0] - math.log(ve.sorting_time(model).mean)) <= error[0] < 1e-5
 
 
@@ -132,8 +132,10 @@ def test_the_limit_is_no_chain(run, line):
 
 
 def test_one_ladder_serves_every_size(monkeypatch, tmp_path):
-    solved, solve = [], ladder.Ladder._full
-    monkeypatch.setattr(ladder.Ladder, "_full", lambda self, n_b, *rest: solved.append(n_b) or solve(self, n_b, *rest))
+    solved, solve = [], extrapolation.Ladder._full
+    monkeypatch.setattr(
+        extrapolation.Ladder, "_full", lambda self, n_b, *rest: solved.append(n_b) or solve(self, n_b, *rest)
+    )
     models = [replace(LARGE, n_a=n, n_b=n, ratio="1.234") for n in (10, 100, 10**4, 10**12)]
     table = ve.table(models, estimate=True, journal=tmp_path / "j", jobs=2)
     assert solved == list(range(3, 21)) and [row.time.rel_error_bound is None for row in table] == [

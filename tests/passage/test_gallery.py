@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 from scipy import sparse, special
 
 import vesort_exact as ve
-from vesort_exact.solvers import aggregation, choice, graph, hub, ordering
+from vesort_exact.solvers import choice, graph
+from vesort_exact.solvers.direct import elimination
+from vesort_exact.solvers.iterative import aggregation
 
 
 @pytest.fixture
@@ -47,9 +49,9 @@ def test_a_long_queue_is_eliminated_whatever_its_length():
 
 
 def test_a_network_in_three_dimensions_is_never_ordered_whole(monkeypatch):
-    sizes, order = [], ordering.fill_reducing_order
+    sizes, order = [], elimination.fill_reducing_order
     monkeypatch.setattr(
-        ordering, "fill_reducing_order", lambda pattern: sizes.append(pattern.shape[0]) or order(pattern)
+        elimination, "fill_reducing_order", lambda pattern: sizes.append(pattern.shape[0]) or order(pattern)
     )
     law = (problem := gallery.network(64_000)).solve()
     assert max(sizes) <= 10_000 and problem.error(law) <= law.rel_error_bound
@@ -87,7 +89,7 @@ def test_a_passage_by_way_of_any_hub_against_fractions(seed, middle):
     np.fill_diagonal(rates, 0)
     true = ve.passage_time(ve.Chain.from_generator(rates, ignore_diagonal=True), {12}, exact=True)
     chain = graph.SparseChain(sparse.csr_array(rates[:12, :12].astype(float)), rates[:12, 12:].astype(float), 0.0)
-    found = hub._by_way_of(middle, chain, 1e-10, True, lambda _: None).moments
+    found = choice._by_way_of(middle, chain, 1e-10, True, lambda _: None).moments
     assert float(found.mean) == pytest.approx(true.mean, rel=1e-12)
     assert float(found.std) == pytest.approx(true.std, rel=1e-11)
 

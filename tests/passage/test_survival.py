@@ -8,8 +8,8 @@ from references import is_right_to_the_last_digit
 from scipy.integrate import simpson
 
 import vesort_exact as ve
-from vesort_exact.chains.explore import explore
 from vesort_exact.chains.rules import Rules, State, is_sorted
+from vesort_exact.chains.user_chains import explore
 
 
 def by_matrix_exponential(model, time):

@@ -11,7 +11,7 @@ from references import log10, rel_error, rows
 from scipy import stats
 
 import vesort_exact as ve
-from vesort_exact._progress import silent
+from vesort_exact._support.progress import silent
 from vesort_exact.sizes import counts
 
 METHODS = ("recursion", "acyclic", "linear")

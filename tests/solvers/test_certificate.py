@@ -11,8 +11,9 @@ from vesort_exact.chains import stored
 from vesort_exact.matrix_free.layout import Layout
 from vesort_exact.matrix_free.operator import MatrixFreeCycle
 from vesort_exact.matrix_free.product import ProductCycle
-from vesort_exact.solvers import certificate, choice, ordering
-from vesort_exact.solvers.multilevel import Multilevel
+from vesort_exact.solvers import certificate, choice
+from vesort_exact.solvers.direct import elimination
+from vesort_exact.solvers.iterative.multilevel import Multilevel
 
 MODEL = ve.SortingModel(n_a=3, n_b=12, ratio=4)
 
@@ -77,17 +78,17 @@ def test_either_ordering_cuts_fill_and_gives_the_same_time(library, monkeypatch)
     if library == "CHOLMOD":
         optional("sksparse.cholmod")
     monkeypatch.setenv("VESORT_EXACT_ORDERING", "scipy" if library == "SuperLU" else "")
-    pattern = ordering.symmetric_pattern(stored.build(MODEL).chain.rates)
-    order, used = ordering.fill_reducing_order(pattern)
+    pattern = elimination.symmetric_pattern(stored.build(MODEL).chain.rates)
+    order, used = elimination.fill_reducing_order(pattern)
     assert used == library and sorted(order) == list(range(195))
-    assert ordering.fill(pattern, order, math.inf)[0] < 0.8 * ordering.fill(pattern, np.arange(195), math.inf)[0]
+    assert elimination.fill(pattern, order, math.inf)[0] < 0.8 * elimination.fill(pattern, np.arange(195), math.inf)[0]
     time = ve.sorting_time(MODEL)
     assert library in time.method
     assert time.mean == pytest.approx(ve.sorting_time(MODEL, exact=True).mean, rel=time.rel_error_bound)
 
 
 def test_fill_count_is_that_of_a_dense_factor():
-    pattern = ordering.symmetric_pattern(stored.build(MODEL).chain.rates)
+    pattern = elimination.symmetric_pattern(stored.build(MODEL).chain.rates)
     order = np.random.default_rng(0).permutation(195)
     factor = np.linalg.cholesky(pattern.toarray()[np.ix_(order, order)])
-    assert ordering.fill(pattern, order, math.inf)[0] == np.count_nonzero(factor) - 195
+    assert elimination.fill(pattern, order, math.inf)[0] == np.count_nonzero(factor) - 195

@@ -7,14 +7,14 @@ from scipy import sparse
 import vesort_exact as ve
 from vesort_exact.chains import stored
 from vesort_exact.passage import law
-from vesort_exact.solvers import projection, steppers, uniformization
+from vesort_exact.solvers.in_time import steppers, uniformization
 
 
 @pytest.fixture
 def bases(monkeypatch):
     """Small chains take the small basis too. Lists the bases that were tried."""
-    tried, project = [], projection.project
-    monkeypatch.setattr(projection, "project", lambda *args: tried.append(project(*args)) or tried[-1])
+    tried, project = [], steppers.project
+    monkeypatch.setattr(steppers, "project", lambda *args: tried.append(project(*args)) or tried[-1])
     monkeypatch.setattr(uniformization, "_WORTH_PROJECTING", 100)
     law._solved.cache_clear()
     yield tried
@@ -58,9 +58,9 @@ def test_the_bound_of_a_poor_basis_holds_and_is_not_idle(aim, monkeypatch):
     plain = steppers.Direct(moves, leaving, rows, everything := sparse.eye_array(chain.size, format="csr"))
     plain.advance(30)
     start, true = plain.p.copy(), plain.advance(3000)[1]
-    monkeypatch.setattr(projection, "_AIM", aim)
-    monkeypatch.setattr(projection, "_CHECKED_FROM", 1.0)
-    found = projection.project(moves, leaving, start, true.sum(axis=0), 3000, lambda _: None)
+    monkeypatch.setattr(steppers, "_AIM", aim)
+    monkeypatch.setattr(steppers, "_CHECKED_FROM", 1.0)
+    found = steppers.project(moves, leaving, start, true.sum(axis=0), 3000, lambda _: None)
     block, seen = (small := steppers.Projected(found, rows, everything, 1.0)).advance(3000)
     errors = np.abs(seen - true).sum(axis=1)
     assert np.all(errors <= np.cumsum(block[:, steppers.ROUNDING]) * 2.0**-53) and small.strayed < 1000 * errors.max()
@@ -69,8 +69,8 @@ def test_the_bound_of_a_poor_basis_holds_and_is_not_idle(aim, monkeypatch):
 
 @pytest.mark.parametrize(("name", "value"), [("MOST_VECTORS", 5), ("_AIM", 1e-6)])
 def test_a_basis_that_fails_or_strays_gives_way_to_plain_steps(name, value, bases, monkeypatch):
-    monkeypatch.setattr(projection, name, value)
-    monkeypatch.setattr(projection, "_CHECKED_FROM", 1.0)
+    monkeypatch.setattr(steppers, name, value)
+    monkeypatch.setattr(steppers, "_CHECKED_FROM", 1.0)
     model = ve.SortingModel(n_a=20, n_b=20, ratio=5)
     times = np.linspace(0, 30, 30_001)
     found = ve.survival(model, times)

@@ -16,7 +16,7 @@ import pytest
 from references import DATA, ROOT, optional
 
 import vesort_exact as ve
-from vesort_exact.tables import workers
+from vesort_exact.tables import sweep
 
 MODELS = [ve.SortingModel(n_a=3, n_b=5, ratio=k) for k in (1, 2, 3, 4)]
 TOO_LARGE = ve.SortingModel(n_a=3, n_b=400, ratio=1)
@@ -32,8 +32,8 @@ ODD = [
 @pytest.fixture
 def solved(monkeypatch):
     """The models that were really solved."""
-    seen, solve = [], workers.solve_point
-    monkeypatch.setattr(workers, "solve_point", lambda model, *rest: seen.append(model) or solve(model, *rest))
+    seen, solve = [], sweep.solve_point
+    monkeypatch.setattr(sweep, "solve_point", lambda model, *rest: seen.append(model) or solve(model, *rest))
     return seen
 
 
@@ -132,10 +132,10 @@ def test_a_killed_sweep_goes_on(tmp_path, command, run, solved, how, status):
     line = "table --n-a 9 --n-b 33 --ratio 1:20 --out t.csv"
     with subprocess.Popen(
         [*command, *line.split()], cwd=tmp_path, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    ) as sweep:
-        wait_for_points(tmp_path / "t.csv.journal", 3, lambda: sweep.poll() is None)
-        sweep.send_signal(how)
-    assert sweep.returncode == status and not (tmp_path / "t.csv").exists()
+    ) as process:
+        wait_for_points(tmp_path / "t.csv.journal", 3, lambda: process.poll() is None)
+        process.send_signal(how)
+    assert process.returncode == status and not (tmp_path / "t.csv").exists()
     assert run(line).returncode == 0
     assert 0 < len(solved) <= 17 and len(ve.read_table(tmp_path / "t.csv")) == 20
 
@@ -163,7 +163,7 @@ def test_points_run_together_only_if_memory_allows(monkeypatch, memory, most):
         running.remove(model)
         raise RuntimeError("stub")
 
-    monkeypatch.setattr(workers, "solve_point", watch)
+    monkeypatch.setattr(sweep, "solve_point", watch)
     table = ve.table([ve.SortingModel(n_a=3, n_b=40, ratio=k) for k in (1, 2)], jobs=2)
     assert max(peaks) == most and table.rows[0].error == "RuntimeError: stub"
 

@@ -224,7 +224,7 @@ def test_times_past_the_exact_law_meet_our_simulator():
 def test_a_log_gives_the_same_report_in_parts(monkeypatch):
     log = simulate.events(MODEL, runs=400, max_time=1.5)
     whole = validate.events(log, MODEL)
-    monkeypatch.setattr("vesort_exact.validate._steps._AT_ONCE", 500)
+    monkeypatch.setattr("vesort_exact.validate.event_logs.steps._AT_ONCE", 500)
     parts = validate.events(log, MODEL)
     for one, other in zip(whole.checks, parts.checks, strict=True):
         assert one.name == "rates by state" or (one.p_value, one.detail) == (pytest.approx(other.p_value), other.detail)

@@ -6,8 +6,8 @@ import math
 
 from flint import fmpz
 
-from .._errors import LimitError
-from .._runtime import require_memory
+from .._support.errors import LimitError
+from .._support.runtime import require_memory
 from ..model.sorting import SortingModel, starts_sorted
 
 _COUNTED_EXACTLY = 500

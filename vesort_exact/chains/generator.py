@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from .._numbers import Number
+from .._support.numbers import Number
 from ..model.pool import Kernel, PoolModel, pool_from
 from ..model.sorting import SortingModel
 from ..solvers.graph import with_diagonal

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._compiled import Array, lazy_kernel, leaf
+from .._support.compiled import Array, lazy_kernel, leaf
 from ..model.events import Event
 
 

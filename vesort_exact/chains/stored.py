@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._compiled import Array
-from .._errors import InputError
-from .._numbers import UNIT_ROUNDOFF
+from .._support.compiled import Array
+from .._support.errors import InputError
+from .._support.numbers import UNIT_ROUNDOFF
 from ..model.events import BUDDING, Mother, events_of
 from ..model.sorting import SortingModel, require_chain
 from ..solvers import graph

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._compiled import Array
-from .._errors import LimitError
-from .._numbers import UNIT_ROUNDOFF
-from .._runtime import require_memory
+from .._support.compiled import Array
+from .._support.errors import LimitError
+from .._support.numbers import UNIT_ROUNDOFF
+from .._support.runtime import require_memory
 from ..model.events import Mother, events_of
 from ..model.pool import PoolModel
 from ..solvers import graph

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NoReturn
 
-from .._errors import AccuracyError, InputError, speaking_of_flags
+from .._support.errors import AccuracyError, InputError, speaking_of_flags
 from .._version import __version__
 from . import course, derive, export, figures, formula, mfpt, simulate, sizes, survival, table, tradeoff, validate
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from .._digits import within
+from .._support.digits import within
 from ..formats.atomic import check_target
 from ..formats.course_file import SUFFIXES, write_course
 from ..formats.records import aligned

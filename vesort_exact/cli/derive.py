@@ -8,8 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from .._errors import InputError
-from .._numbers import quoted
+from .._support.errors import InputError
+from .._support.numbers import quoted
 from ..formats.records import aligned
 from .output import notice, show
 

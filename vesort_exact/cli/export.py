@@ -24,11 +24,11 @@ def run(args: argparse.Namespace) -> None:
     model, files = flags.mother_or_pool(args), [args.out]
     if args.format == "mtx":
         from ..chains.generator import generator
-        from ..formats.market import write_generator
+        from ..formats.export.market import write_generator
 
         files.append(str(write_generator(generator(model), describe(model), args.out)))
     else:
-        from ..formats import prism, reactions, sbml
+        from ..formats.export import prism, reactions, sbml
 
         network = reactions.network_of(model)
         with replacing(args.out) as stream:

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from .._errors import InputError, LimitError
-from .._numbers import quoted, rational, whole
+from .._support.errors import InputError, LimitError
+from .._support.numbers import quoted, rational, whole
 from ..model.patches import PatchModel
 from ..model.pool import PoolModel
 from ..model.sorting import LIMITS, SortingModel, split_mother

@@ -6,9 +6,9 @@ import argparse
 from functools import partial
 from typing import Any
 
-from .._digits import exact_text
-from .._errors import AccuracyError, InputError
-from .._numbers import rational, whole
+from .._support.digits import exact_text
+from .._support.errors import AccuracyError, InputError
+from .._support.numbers import rational, whole
 from ..model.sorting import parameters, require_chain
 from . import flags
 from .output import show

@@ -6,14 +6,15 @@ import argparse
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
-from .._digits import entry_error, estimated, fraction_text, supported, tiny_or_supported
+from .._support.digits import entry_error, estimated, fraction_text, supported, tiny_or_supported
 from ..formats.records import aligned
 from ..model.sorting import SortingModel, describe, parameters
 from . import flags
 from .output import announce, notice, show
 
 if TYPE_CHECKING:
-    from ..passage.result import PassageTime, SortingTime
+    from ..passage.result import SortingTime
+    from ..solvers.result import PassageTime
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

@@ -11,9 +11,9 @@ from contextlib import nullcontext
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
-from .._digits import with_standard_error
-from .._errors import InputError
-from .._numbers import random_seed
+from .._support.digits import with_standard_error
+from .._support.errors import InputError
+from .._support.numbers import random_seed
 from ..formats.atomic import check_target, replacing
 from ..formats.records import aligned
 from ..model.sorting import SortingModel, describe, parameters

@@ -7,8 +7,8 @@ import csv
 import math
 from typing import TYPE_CHECKING, Any
 
-from .._digits import entry_error, exact_text, fraction_text, in_full, supported, with_standard_error
-from .._numbers import UNIT_ROUNDOFF
+from .._support.digits import entry_error, exact_text, fraction_text, in_full, supported, with_standard_error
+from .._support.numbers import UNIT_ROUNDOFF
 from ..formats import records
 from ..formats.atomic import check_target, replacing
 from ..model.sorting import parameters

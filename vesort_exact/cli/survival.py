@@ -6,7 +6,7 @@ import argparse
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from .._digits import supported, within
+from .._support.digits import supported, within
 from ..formats.records import aligned
 from ..model.sorting import describe, parameters
 from . import flags

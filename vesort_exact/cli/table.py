@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 
-from .._errors import InputError
-from .._numbers import quoted
+from .._support.errors import InputError
+from .._support.numbers import quoted
 from ..formats.records import aligned
 from ..model.sorting import SortingModel
 from . import flags

@@ -6,8 +6,8 @@ import argparse
 from dataclasses import asdict, replace
 from fractions import Fraction
 
-from .._digits import exact_text, supported
-from .._numbers import rational
+from .._support.digits import exact_text, supported
+from .._support.numbers import rational
 from ..formats.records import aligned
 from ..model.sorting import describe, parameters
 from . import flags

@@ -12,8 +12,8 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-from .._errors import InputError
-from .._numbers import quoted
+from .._support.errors import InputError
+from .._support.numbers import quoted
 
 PathLike: TypeAlias = str | os.PathLike[str]
 _OTHER_PACKINGS = (".bz2", ".xz", ".zip", ".zst")

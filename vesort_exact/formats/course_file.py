@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .._digits import exact_text
+from .._support.digits import exact_text
 from . import records
 from .atomic import PathLike, replacing
 

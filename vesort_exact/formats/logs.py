@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._compiled import Array
+from .._support.compiled import Array
 
 _ROWS_AT_ONCE = 1 << 18
 

@@ -6,9 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._compiled import Array
-from .links import MAX_UNITS, Links, rank_links
-from .ranks import rank_table
+from .._support.compiled import Array
+from .links import MAX_UNITS, Links, rank_links, rank_table
 from .sweep_kernels import CHUNK
 
 _TASK_STATES = (15_000, 300_000)  # fewer do not pay for a thread; more delay Ctrl-C

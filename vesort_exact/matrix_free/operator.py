@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._compiled import Array
-from .._numbers import UNIT_ROUNDOFF
-from .._runtime import in_parallel
+from .._support.compiled import Array
+from .._support.numbers import UNIT_ROUNDOFF
+from .._support.runtime import in_parallel
 from ..model.events import FUSION, SHEDDING, Mother, mother_rates
 from ..model.sorting import SortingModel
 from ..solvers.balls import Ball, wide_sum

@@ -2,26 +2,162 @@
 
 A state is a pair, and an event changes one half of it, at a rate that sees only the mass of the other half. So only the
 pools' own transitions are stored. An aggregate is a pair of masses, and a state's scale the product of its halves'.
+
+The sweep has a row for each state of one pool, and a column for each of the other.
+
+A pool comes as (bounds, sources, weights, out, mass). The edges into its state i are ``bounds[i, 0:3]``, those from
+earlier states first. ``weights`` and ``out`` have a row for each mass of the other pool.
 """
 
 from __future__ import annotations
 
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy import uint64
 from scipy import sparse
 
-from .._compiled import Array
-from .._numbers import UNIT_ROUNDOFF
-from .._runtime import in_parallel
+from .._support.compiled import Array, kernel, leaf
+from .._support.numbers import UNIT_ROUNDOFF
+from .._support.runtime import in_parallel
+from ..chains.partitions import partition_pool
 from ..chains.stored import RATE_ERROR
-from ..model.events import mother_rates
+from ..model.events import Mother, events_of, mother_rates
 from ..model.sorting import SortingModel
+from ..solvers import graph
 from ..solvers.balls import Ball, wide_sum
-from .product_kernels import relax_rows
-from .product_pool import Factor
+from .lanes import WIDTH, fma, load, opaque, peek, splat, store
 from .sweep_kernels import FALL, INFLOW, RISE
+
+
+@leaf
+def _across_rows(pool: Any, first: int, last: int, cuts: Array, x: Array, flow: Array) -> None:
+    """The flow into a row by these edges. One rate serves all the columns of one mass."""
+    _, sources, weights, _, _ = pool
+    for mass in range(cuts.size - 1):
+        c, end = cuts[mass], cuts[mass + 1]
+        while c < end:
+            near, far, edge = splat(0.0), splat(0.0), first
+            while edge < last:
+                rate, at = splat(peek(weights, mass * sources.size + edge)), peek(sources, edge) * flow.size + c
+                near = fma(rate, load(x, at, 0, end - c), near)
+                far = fma(rate, load(x, at + WIDTH, 0, end - c - WIDTH), far)
+                edge = opaque(edge + 1)
+            store(flow, c, end - c, near)
+            store(flow, c + WIDTH, end - c - WIDTH, far)
+            c += 2 * WIDTH
+
+
+@leaf
+def _along_row(pool: Any, edge: int, last: int, other_mass: int, x: Array, start: int) -> float:
+    _, sources, weights, _, _ = pool
+    total = 0.0
+    while edge < last:
+        total += peek(weights, other_mass * sources.size + edge) * peek(x, start + peek(sources, edge))
+        edge = opaque(edge + 1)
+    return total
+
+
+@kernel
+def relax_rows(mode: int, lo: int, hi: int, pools: Any, cuts: Array, vectors: Any, flows: Array) -> None:
+    """RISE and FALL are Gauss–Seidel on ``work``. RISE keeps the inflow from earlier states in ``kept``; FALL uses it,
+    and leaves its change there. INFLOW writes P x to ``work``."""
+    (outer, inner), (x, rhs, work, kept) = pools, vectors
+    (rows, _, _, row_out, row_mass), (columns, _, _, column_out, column_mass) = outer, inner
+    width, earlier, later, source = len(columns), flows[0], flows[1], x if mode == INFLOW else work
+    for visit in range(hi - lo):
+        i = uint64(hi - 1 - visit if mode == FALL else lo + visit)
+        mass, start = row_mass[i], int(i) * width
+        if mode != FALL:
+            _across_rows(outer, rows[i, 0], rows[i, 1], cuts, source, earlier)
+        _across_rows(outer, rows[i, 1], rows[i, 2], cuts, source, later)
+        for step in range(width):
+            j = uint64(width - 1 - step if mode == FALL else step)
+            at, out = uint64(start) + j, row_out[uint64(column_mass[j]), i] + column_out[uint64(mass), j]
+            if mode == FALL:
+                before = kept[at]
+            else:
+                before = earlier[j] + _along_row(inner, columns[j, 0], columns[j, 1], mass, source, start)
+            after = later[j] + _along_row(inner, columns[j, 1], columns[j, 2], mass, source, start)
+            if mode == RISE and at < rhs.size:
+                before += rhs[at] * out
+            new = (before + (after if at else 0.0)) / out  # a return to the start ends the cycle
+            if mode != INFLOW:
+                kept[at] = before if mode == RISE else new - work[at]
+            work[at] = new
+
+
+class Factor:
+    """States go by mass and then by falling number of daughters, so that budding and fusion lead forwards.
+
+    Rates are multiplied by 2^``power``. A state's entry is stored over 2^``scale``, and a sum over the states of one
+    mass over 2^``top``. The first index of a table of rates is the mass of the other pool.
+    """
+
+    def __init__(self, model: SortingModel, own: int, other: int, power: int) -> None:
+        events, self.units = events_of(model), own
+        pool = partition_pool(events, 0, own - 1)
+        order = np.lexsort((-pool.daughters, pool.mass))
+        self.mass, self.daughters, self.size = pool.mass[order], pool.daughters[order], order.size
+        self.cuts = np.searchsorted(self.mass, np.arange(own + 1))
+        left = np.arange(own, 0.0, -1), np.arange(other, 0.0, -1)[:, None]
+        mother = Mother.of(*left, float(model.ratio), float(model.phi_star))
+        laws = np.ldexp([np.broadcast_to(event.law(mother), (other, own)) for event in events], power)
+        moves = [sparse.coo_array(ways[order][:, order]) for ways in pool.ways]
+
+        self.out, self.leaving, self.exit_rate = *np.zeros((2, other, self.size)), np.zeros(other)
+        for law, ways, ends in zip(laws, moves, pool.ends, strict=True):
+            changing = np.bincount(ways.row, ways.data * (self.mass[ways.row] != self.mass[ways.col]), self.size)
+            self.out += law[:, self.mass] * (ways.sum(axis=1) + ends[order])
+            self.leaving += law[:, self.mass] * (changing + ends[order])
+            self.exit_rate += law[:, -1] * ends.max()  # every state of the largest mass sorts alike
+
+        kind = np.repeat(np.arange(len(moves), dtype=np.int8), [ways.nnz for ways in moves])
+        source, target, count = (np.concatenate([getattr(m, name) for m in moves]) for name in ("row", "col", "data"))
+        by_target = np.lexsort((source, target))
+        kind, self.source, self.target, count = (each[by_target] for each in (kind, source, target, count))
+        self.weights = np.array([count * laws[kind, at, self.mass[self.source]] for at in range(other)])
+        self._scale_weights()
+
+        starts = np.searchsorted(self.target, np.arange(self.size + 1))
+        earlier = np.bincount(self.target[self.source < self.target], minlength=self.size)
+        bounds = np.column_stack([starts[:-1], starts[:-1] + earlier, starts[1:]])
+        self.most_edges = int(np.diff(starts).max())
+        self.arrays = bounds, self.source.astype(np.int32), self.weights, self.out, self.mass
+
+    def _scale_weights(self) -> None:
+        """By the likeliest path while the other pool is empty. That has the right power of k, which is all it takes."""
+        alone, out = sparse.csr_array((self.weights[0], (self.source, self.target)), (self.size,) * 2), self.out[0]
+        self.scale = (graph.likeliest_path_weights(alone, out) - np.log2(out / out[0])).astype(np.int32)
+        self.top = np.maximum.reduceat(self.scale, self.cuts[:-1])
+        self.unit = np.ldexp(1.0, self.scale - self.top[self.mass])
+        np.ldexp(self.weights, self.scale[self.source] - self.scale[self.target], out=self.weights)
+
+    def by_mass(self, values: Array) -> Array:
+        return np.add.reduceat(values * self.unit, self.cuts[:-1], axis=-1)
+
+    def _sum_edges(self, edges: Array, x: Array, cell: Array, cells: int) -> Array:
+        source, unit = self.source[edges], self.unit[self.target[edges]]
+        rows = zip(self.weights, x, strict=True)
+        return np.array([np.bincount(cell, weights[edges] * unit * own[source], cells) for weights, own in rows], float)
+
+    def flows(self, x: Array) -> Array:
+        """Between different masses, by [other mass, mass after, mass before]."""
+        before, after = self.mass[self.source], self.mass[self.target]
+        edges = np.flatnonzero(before != after)
+        sums = self._sum_edges(edges, x, after[edges] * self.units + before[edges], self.units**2)
+        return sums.reshape(-1, self.units, self.units)
+
+    @cached_property
+    def forwards(self) -> Array:
+        """Each state's rate of forward moves that keep its mass, and of those that raise it by one."""
+        edges = np.flatnonzero(self.source < self.target)
+        cell = (self.mass[self.target[edges]] - self.mass[self.source[edges]]) * self.size + self.source[edges]
+        sums = self._sum_edges(edges, np.ones(self.out.shape), cell, 2 * self.size)
+        return sums.reshape(-1, 2, self.size).transpose(1, 0, 2)
+
 
 _TASK_STATES = 20_000
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._compiled import Array, kernel
+from .._support.compiled import Array, kernel
 from .lanes import WIDTH, load, opaque, plus, splat, store, times
-from .ranks import unrank
+from .links import unrank
 from .sweep_kernels import sum_links
 
 

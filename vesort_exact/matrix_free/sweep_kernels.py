@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compiled import Array, kernel, leaf
+from .._support.compiled import Array, kernel, leaf
 from .lanes import WIDTH, divide, fma, load, maximum, minimum, minus, opaque, peek, plus, poke, splat, store, times
 from .links import ROW, WEIGHT_BITS, WEIGHT_MASK
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple, TypeAlias
 
-from .._errors import InputError
+from .._support.errors import InputError
 from .laws import effective_selectivity, selectivity, shedding_rate
 from .pool import PoolModel, kernel_function
 from .sorting import LIMITS, SortingModel

@@ -9,8 +9,8 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import TYPE_CHECKING, TypeAlias
 
-from .._errors import InputError, LimitError
-from .._numbers import Number, rational, whole
+from .._support.errors import InputError, LimitError
+from .._support.numbers import Number, rational, whole
 from .chain import Chain
 from .laws import fusion_rate, selectivity
 

@@ -8,8 +8,8 @@ from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from .._errors import InputError
-from .._numbers import UNIT_ROUNDOFF, Number, one_of, plain_number, quoted, rational, whole
+from .._support.errors import InputError
+from .._support.numbers import UNIT_ROUNDOFF, Number, one_of, plain_number, quoted, rational, whole
 from .laws import shedding_rate
 
 Kernel: TypeAlias = str | Callable[[int, int], Any]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from .._digits import exact_text
-from .._errors import InputError
-from .._numbers import Number, one_of, rational, whole
+from .._support.digits import exact_text
+from .._support.errors import InputError
+from .._support.numbers import Number, one_of, rational, whole
 from .pool import PoolModel
 
 LIMITS = {"continuum": "reduced", "full-limit": "full"}  # as N → ∞, and of which chain

@@ -10,17 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from .._compiled import Array, uncompiled
-from .._digits import LOG_ERROR, round_up
-from .._errors import InputError, not_reached
-from .._numbers import proportion, quoted
-from .._progress import ProgressOption, reporting
-from ..chains import search, targets
+from .._support.compiled import Array, uncompiled
+from .._support.digits import LOG_ERROR, round_up
+from .._support.errors import InputError, not_reached
+from .._support.numbers import proportion, quoted
+from .._support.progress import ProgressOption, reporting
+from ..chains import user_chains
 from ..model.chain import Chain, start_of
-from ..solvers import graph, hub, rational, stationary
+from ..solvers import choice, graph, stationary
 from ..solvers.balls import ball, doubles
+from ..solvers.direct import rational
+from ..solvers.result import PassageTime, time_fields
 from .exact import exact_fields
-from .result import PassageTime, time_fields
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,22 +92,22 @@ def passage_time(
     Fraction(111, 1)
     """
     rtol, start = proportion(rtol, "rtol"), start_of(chain)
-    stop = targets.as_test(target, start, search.matrix_size(chain))
+    stop = user_chains.as_test(target, start, user_chains.matrix_size(chain))
     if stop(start):
         fields = time_fields(ball(0), ball(0) if std else None)
         return PassageTime(
             **fields, method="at the target from the start", states=0, exact=Fraction(0) if exact else None
         )
-    if exact or (whole := search.matrix_until(chain, stop)) is None:
-        found = search.states_from_start(chain, stop, rational.MAX_STATES if exact else None)
-        whole = search.to_sparse(chain, found), found.states
+    if exact or (whole := user_chains.matrix_until(chain, stop)) is None:
+        found = user_chains.states_from_start(chain, stop, rational.MAX_STATES if exact else None)
+        whole = user_chains.to_sparse(chain, found), found.states
     built, states = whole
     _require_certain_passage(built, states)
     if exact:
         mean, variance, _ = rational.passage(found.rows, variance=std)
         return PassageTime(**exact_fields(mean, variance), states=built.size)
     with reporting(progress) as report, uncompiled(_is_small(built)):
-        moments, method, iterations = hub.passage(built, rtol / 1.1, std, report)
+        moments, method, iterations = choice.passage(built, rtol / 1.1, std, report)
     return PassageTime(
         **time_fields(moments.mean, moments.std), method=method, states=built.size, iterations=iterations
     )
@@ -138,9 +139,9 @@ def stationary_law(chain: Chain, *, rtol: float = 1e-8, progress: ProgressOption
     """
     rtol = proportion(rtol, "rtol")
     start_of(chain)
-    if (whole := search.whole_matrix(chain)) is None:
-        found = search.states_from_start(chain, lambda state: False)
-        whole = search.to_sparse(chain, found), found.states
+    if (whole := user_chains.whole_matrix(chain)) is None:
+        found = user_chains.states_from_start(chain, lambda state: False)
+        whole = user_chains.to_sparse(chain, found), found.states
     built, states = whole
     with reporting(progress) as report, uncompiled(_is_small(built)):
         law = stationary.solve(built, lambda at: quoted(states[at]), rtol, progress=report)

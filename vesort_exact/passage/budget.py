@@ -9,14 +9,13 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from .._errors import AccuracyError, InputError
-from .._numbers import MAX_DECADES, Number, rational
-from .._progress import Progress, ProgressOption, reporting, status
+from .._support.errors import AccuracyError, InputError
+from .._support.numbers import MAX_DECADES, Number, rational
+from .._support.progress import Progress, ProgressOption, reporting, status
+from ..estimates.extrapolation import WORST_ERROR, Ladder, estimate, estimates
 from ..model.laws import shedding_rate
 from ..model.sorting import SortingModel, require_model, starts_sorted
 from ..theory.balance import macro_share
-from .extrapolation import WORST_ERROR, estimate, estimates
-from .ladder import Ladder
 from .mean_time import checked_rtol, needs_estimate, solve
 from .result import SortingTime
 
@@ -190,7 +189,8 @@ def _estimated_ratio(base: SortingModel, limit: float, rtol: float, progress: Pr
     from scipy.optimize import brentq
 
     def at(ratio: float, _: bool = False) -> SortingTime:
-        return estimate(replace(base, ratio=Fraction(repr(ratio))), rtol, False, _trying(ratio, progress))
+        found = estimate(replace(base, ratio=Fraction(repr(ratio))), rtol, False, _trying(ratio, progress))
+        return SortingTime(**vars(found))
 
     @cache
     def excess(log10_ratio: float) -> float:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,23 +9,25 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from .._compiled import Array, uncompiled
-from .._errors import AccuracyError, not_reached
-from .._numbers import UNIT_ROUNDOFF
-from .._progress import Progress, status
-from .._runtime import available_memory
+from .._support.compiled import uncompiled
+from .._support.errors import AccuracyError, not_reached
+from .._support.numbers import UNIT_ROUNDOFF
+from .._support.progress import Progress
+from .._support.runtime import available_memory
 from ..chains import census, partitions, stored
+from ..chains.reduced import line_moments
 from ..model.events import mother_rates
 from ..model.sorting import SortingModel
-from ..solvers import choice, line, renewal
+from ..solvers import choice, renewal
 from ..solvers.balls import precision, to_fmpq, unpack, wide_sum
-from ..solvers.multilevel import Multilevel
+from ..solvers.direct import line
+from ..solvers.iterative.multilevel import Multilevel
+from ..solvers.result import time_fields
 from .plan import Plan
-from .result import Daughters, SortingTime, daughters_of, time_fields
+from .result import Daughters, SortingTime, daughters_of
 
 _MATRIX_FREE = "matrix-free multilevel"
-_BLOCK = 1 << 15
-_SMALL_CHAIN, _SHORT_LINE = 200, 20_000
+_SMALL_CHAIN = 200
 _MAX_LINE_IN_BALLS = 2_000_000
 
 
@@ -57,22 +58,6 @@ def singletons(model: SortingModel) -> Daughters:
     return Daughters(
         mean_counts=counts, log10_mean_counts=log10, largest_share=1 / model.n_b, rel_error_bound=2 * UNIT_ROUNDOFF
     )
-
-
-def _line_blocks(model: SortingModel, progress: Progress) -> Iterator[tuple[Array, Array]]:
-    for top in range(model.n_b, 0, -_BLOCK):
-        progress(status(f"state {model.n_b - top:,} of {model.n_b:,}", model.n_b - top, model.n_b))
-        own = np.arange(top, max(top - _BLOCK, 0), -1, dtype=float)
-        onward, restart = mother_rates(own, float(model.n_a), float(model.ratio), float(model.phi_star), reduced=True)
-        if top == model.n_b:
-            restart[0] = 0.0  # there is no daughter yet
-        yield onward, restart
-
-
-def line_moments(model: SortingModel, progress: Progress) -> renewal.Moments:
-    """The reduced chain in doubles."""
-    with uncompiled(model.n_b <= _SHORT_LINE):
-        return line.moments(_line_blocks(model, progress), stored.RATE_ERROR["reduced"])
 
 
 def by_recurrence(model: SortingModel, request: Request) -> SortingTime:

@@ -7,17 +7,18 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from .._digits import SMALLEST
-from .._errors import LimitError
+from .._support.digits import SMALLEST
+from .._support.errors import LimitError
 from ..chains import census
-from ..chains.explore import explore
 from ..chains.rules import Rules, State, is_sorted
+from ..chains.user_chains import explore
 from ..model.events import is_restated, mother_rates
 from ..model.sorting import SortingModel
-from ..solvers import line, rational
 from ..solvers.balls import precision, to_fmpq, to_fraction
+from ..solvers.direct import line, rational
+from ..solvers.result import time_fields
 from .certified import singletons
-from .result import Daughters, SortingTime, daughters_of, time_fields
+from .result import Daughters, SortingTime, daughters_of
 
 MAX_LINE = 1_000
 MAX_DIGITS = 30

@@ -9,17 +9,18 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._compiled import Array
-from .._digits import round_up
-from .._errors import InputError, LimitError
-from .._numbers import flat_numbers
-from .._progress import ProgressOption, reporting
-from .._runtime import require_memory
+from .._support.compiled import Array
+from .._support.digits import round_up
+from .._support.errors import InputError, LimitError
+from .._support.numbers import flat_numbers
+from .._support.progress import ProgressOption, reporting
+from .._support.runtime import require_memory
 from ..chains import census, stored
 from ..model.sorting import SortingModel, require_chain
-from ..solvers import choice, projection
-from ..solvers.passage_law import PassageLaw, of_walk
-from ..solvers.uniformization import with_walk
+from ..solvers import choice
+from ..solvers.in_time import steppers
+from ..solvers.in_time.distributions import PassageLaw, of_walk
+from ..solvers.in_time.uniformization import with_walk
 
 MAX_STATES = {"full": 1_100_000, "reduced": 40_000}
 QUANTILES = (0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
@@ -57,7 +58,7 @@ def require_reach(model: SortingModel, what: str, instead: str) -> None:
     require_chain(model, what)
     if census.transient_states(model) > (limit := MAX_STATES[model.chain]):
         raise LimitError(f"{census.in_words(model)} is past the limit of {limit:,} for {what}; {instead}")
-    basis = 24 * projection.MOST_VECTORS * census.transient_states(model)
+    basis = 24 * steppers.MOST_VECTORS * census.transient_states(model)
     require_memory(census.stored_bytes(model) + basis, f"{what} of {census.in_words(model)}", instead)
 
 

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 
-from .._errors import AccuracyError, InputError, LimitError, not_reached
-from .._numbers import proportion
-from .._progress import Progress, ProgressOption, reporting, silent
+from .._support.errors import AccuracyError, InputError, LimitError, not_reached
+from .._support.numbers import proportion
+from .._support.progress import Progress, ProgressOption, reporting, silent
 from ..model.patches import PatchModel
 from ..model.sorting import LIMITS, SortingModel, require_model, starts_sorted
 from ..solvers.balls import ball
+from ..solvers.result import time_fields
 from .plan import MAX_LINE, plan
-from .result import SortingTime, time_fields
+from .result import SortingTime
 
 PROVED_RTOL = 1e-8
 _MOST_DAUGHTER_SIZES = 10**6
@@ -72,7 +73,7 @@ def checked_rtol(rtol: float | None, estimate: bool, exact: bool = False) -> flo
 
 def needs_estimate(model: SortingModel) -> bool:
     """Whether this is a full chain past those that an estimate would solve on its way."""
-    from .extrapolation import TOPS
+    from ..estimates.extrapolation import TOPS
 
     if starts_sorted(model) or model.budding == "both":
         return False
@@ -83,9 +84,9 @@ def needs_estimate(model: SortingModel) -> bool:
 
 def solve_or_estimate(model: SortingModel, rtol: float, std: bool, progress: Progress) -> SortingTime:
     if needs_estimate(model):
-        from .extrapolation import estimate
+        from ..estimates.extrapolation import estimate
 
-        return estimate(model, rtol, std, progress)
+        return SortingTime(**vars(estimate(model, rtol, std, progress)))
     if rtol > PROVED_RTOL:  # more digits cost little
         with suppress(AccuracyError):
             return solve(model, rtol=PROVED_RTOL, std=std, progress=progress)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._errors import InputError, LimitError
-from .._numbers import one_of
-from .._runtime import available_memory, thread_count
+from .._support.errors import InputError, LimitError
+from .._support.numbers import one_of
+from .._support.runtime import available_memory, thread_count
 from ..chains import census
 from ..model.events import is_restated
 from ..model.sorting import SortingModel, starts_sorted

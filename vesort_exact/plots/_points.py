@@ -8,7 +8,7 @@ from importlib import resources
 
 import numpy as np
 
-from .._compiled import Array
+from .._support.compiled import Array
 from ..chains import census
 from ..model.sorting import SortingModel, split_mother
 from ..passage.mean_time import sorting_time

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import simulate, theory
-from .._errors import AccuracyError
+from .._support.errors import AccuracyError
 from ..model.sorting import SortingModel, split_mother
 from ..passage.mean_time import needs_estimate, sorting_time
 from ._points import mean, system

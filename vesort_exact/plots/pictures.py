@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._errors import InputError
-from .._numbers import one_of, quoted
-from .._progress import ProgressOption, reporting, status
+from .._support.errors import InputError
+from .._support.numbers import one_of, quoted
+from .._support.progress import ProgressOption, reporting, status
 from ..formats.atomic import PathLike, replacing
 from ..model.sorting import describe
 from ..passage.evolution import TimeCourse

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from .._compiled import Array, kernel, leaf
-from .._digits import round_up
-from .._errors import AccuracyError, LimitError
-from .._numbers import proportion, random_seed, whole
-from .._progress import Progress, ProgressOption, reporting, silent, status
-from .._runtime import in_parallel, require_memory
+from .._support.compiled import Array, kernel, leaf
+from .._support.digits import round_up
+from .._support.errors import AccuracyError, LimitError
+from .._support.numbers import proportion, random_seed, whole
+from .._support.progress import Progress, ProgressOption, reporting, silent, status
+from .._support.runtime import in_parallel, require_memory
 from ..model.events import mother_rates
 from ..model.sorting import SortingModel, require_chain
 from . import gillespie

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numba.extending import register_jitable
 
-from .._compiled import Array, kernel, leaf
+from .._support.compiled import Array, kernel, leaf
 from ..model.laws import effective_selectivity, selectivity, shedding_rate
 
 for _law in (selectivity, effective_selectivity, shedding_rate):

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._compiled import Array, kernel
-from .._errors import InputError, LimitError
-from .._numbers import flat_numbers, random_seed, whole
-from .._progress import ProgressOption, reporting, status
-from .._runtime import in_parallel, require_memory
+from .._support.compiled import Array, kernel
+from .._support.errors import InputError, LimitError
+from .._support.numbers import flat_numbers, random_seed, whole
+from .._support.progress import ProgressOption, reporting, status
+from .._support.runtime import in_parallel, require_memory
 from ..formats.logs import EventLog, stack
 from ..model.pool import PoolModel, starts_whole
 from ..model.sorting import SortingModel

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numba.extending import register_jitable
 
-from .._compiled import Array, kernel
+from .._support.compiled import Array, kernel
 from ..model.laws import fusion_rate, selectivity
 from ..model.patches import PatchModel
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._compiled import Array
-from .._errors import LimitError
-from .._numbers import Number, random_seed, rational, whole
-from .._progress import ProgressOption, reporting, status
-from .._runtime import in_parallel, require_memory
+from .._support.compiled import Array
+from .._support.errors import LimitError
+from .._support.numbers import Number, random_seed, rational, whole
+from .._support.progress import ProgressOption, reporting, status
+from .._support.runtime import in_parallel, require_memory
 from ..formats.logs import EventLog, masses
 from ..model.events import require_restated
 from ..model.laws import shedding_rate

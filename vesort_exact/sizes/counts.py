@@ -19,8 +19,8 @@ from typing import Any
 
 from flint import arb, fmpq, fmpq_poly, fmpz, fmpz_poly
 
-from .._errors import LimitError
-from .._progress import Progress, status
+from .._support.errors import LimitError
+from .._support.progress import Progress, status
 from ..solvers.balls import Ball, precision, to_fraction
 
 MAX_UNITS = 10_000

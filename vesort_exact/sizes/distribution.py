@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from .._digits import round_up
-from .._numbers import UNIT_ROUNDOFF, Number, one_of, random_seed, whole
-from .._progress import Progress, ProgressOption, reporting
+from .._support.digits import round_up
+from .._support.numbers import UNIT_ROUNDOFF, Number, one_of, random_seed, whole
+from .._support.progress import Progress, ProgressOption, reporting
 from ..model.events import is_restated, require_restated
 from ..model.pool import Kernel, PoolModel, effective_ratio, pool_from
 from ..solvers.balls import doubles, precision, to_fmpq, unpack_all
-from . import compartments, counts, enumerated
+from . import arrival, counts, enumerated
 from .sampler import sample_sizes
 from .statistics import SizeDistribution
 
@@ -60,7 +60,7 @@ def _by_recursion(pool: PoolModel, exact: bool, samples: int, seed: int, progres
         balls = counts.proved(n, k, bits, progress) if k else [arb(n), *[arb(0)] * (n - 1)]
     fields["mean_counts"], fields["log10_mean_counts"], error = unpack_all(balls)
     fields["rel_error_bound"] = round_up(max(error, 3 * UNIT_ROUNDOFF))
-    mantissas, exponents, error = compartments.law(n, float(k))
+    mantissas, exponents, error = arrival.compartments_law(n, float(k))
     fields["compartments"], fields["log10_compartments"] = doubles(mantissas, exponents)
     fields["compartments_error_bound"] = round_up(error)
     return fields | _largest(pool, fields, samples, seed)

@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from .._compiled import Array
-from .._digits import round_up
-from .._errors import InputError, LimitError
-from .._numbers import UNIT_ROUNDOFF
-from .._progress import Progress
+from .._support.compiled import Array
+from .._support.digits import round_up
+from .._support.errors import InputError, LimitError
+from .._support.numbers import UNIT_ROUNDOFF
+from .._support.progress import Progress
 from ..chains import partitions, stored_pool
 from ..chains.rules import moves
 from ..model.events import Mother, Sizes, events_of
 from ..model.pool import PoolModel, effective_ratio
-from ..solvers import rational, stationary
+from ..solvers import stationary
 from ..solvers.balls import doubles, precision, to_fmpq, unpack, unpack_all, wide_sum
+from ..solvers.direct import rational
 from ..solvers.stationary import Law
-from . import acyclic
+from . import arrival
 from .arrival import arrival_law
 from .statistics import PartitionLaw
 
@@ -77,7 +78,7 @@ def by_acyclic_pass(pool: PoolModel, exact: bool, progress: Progress) -> dict[st
 
     if exact:
         return _in_rationals(pool.n, solve, "acyclic pass")
-    return _statistics(pool.n, *acyclic.law_on_partitions(pool.n, float(effective_ratio(pool)), progress))
+    return _statistics(pool.n, *arrival.law_on_partitions(pool.n, float(effective_ratio(pool)), progress))
 
 
 def by_linear_solve(pool: PoolModel, exact: bool, progress: Progress) -> dict[str, Any]:

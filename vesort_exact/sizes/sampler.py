@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._compiled import Array, kernel
-from .._numbers import Number, random_seed, whole
-from .._runtime import in_parallel, require_memory
+from .._support.compiled import Array, kernel
+from .._support.numbers import Number, random_seed, whole
+from .._support.runtime import in_parallel, require_memory
 from ..model.events import require_restated
 from ..model.pool import PoolModel, effective_ratio, pool_from, snapshot_bytes
 

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import math
 
-from .._compiled import Array, lazy_kernel
-from .._numbers import UNIT_ROUNDOFF
+from .._support.compiled import Array, lazy_kernel
+from .._support.numbers import UNIT_ROUNDOFF
 from .cycle import Cycle
 
 # Within this range a product that underflows is far below the rounding allowed for.

@@ -1,4 +1,4 @@
-"""The narrow interface through which the solvers see a chain.
+"""The narrow interface through which the solvers see a chain, and its form for stored transitions.
 
 A *cycle* starts in state 0 and ends at the next return to it, or on leaving the chain by an exit. The
 mean time x spent in each state during a cycle solves
@@ -12,9 +12,18 @@ A right-hand side shorter than x is padded with zeros.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any, Protocol
 
-from .._compiled import Array
+import numpy as np
+from numpy import uint64
+from scipy import sparse
+
+from .._support.compiled import Array, lazy_kernel, leaf
+from .._support.numbers import UNIT_ROUNDOFF
+from .._support.runtime import in_parallel
+from .balls import Ball, wide_sum
+from .graph import SparseChain
 
 
 class Cycle(Protocol):
@@ -49,3 +58,169 @@ class Cycle(Protocol):
 
     def totals(self, x: Array) -> tuple[Any, list[Any]]:
         """Balls that hold the sum of x and the flow through each exit, unscaled."""
+
+
+_TASK_EDGES = 200_000
+
+
+@leaf
+def add_compensated(total: float, lost: float, term: float) -> tuple[float, float]:
+    """One step of a sum whose rounding does not grow with its length; the sum is total + lost."""
+    new = total + term
+    back = new - total
+    return new, lost + ((total - (new - back)) + (term - back))
+
+
+@leaf
+def row_times(indptr: Array, indices: Array, values: Array, row: int, p: Array) -> float:
+    """A CSR row times p, in two sums, so that no addition waits for the one before."""
+    even = odd = 0.0
+    edge, end = uint64(indptr[row]), uint64(indptr[row + 1])
+    while edge + uint64(1) < end:
+        even += values[edge] * p[uint64(indices[edge])]
+        odd += values[edge + uint64(1)] * p[uint64(indices[edge + uint64(1)])]
+        edge += uint64(2)
+    return float(even + odd + (values[edge] * p[uint64(indices[edge])] if edge < end else 0.0))
+
+
+@lazy_kernel
+def row_sums(indptr: Array, values: Array, extra: Array) -> Array:
+    """The sum of each CSR row and its extra term, to two units of roundoff."""
+    out = np.empty(extra.size)
+    for i in range(extra.size):
+        total, lost = extra[i], 0.0
+        for p in range(indptr[i], indptr[i + 1]):
+            total, lost = add_compensated(total, lost, values[p])
+        out[i] = total + lost
+    return out
+
+
+@lazy_kernel
+def _inflow(indptr: Array, indices: Array, weights: Array, x: Array, out: Array, lo: int, hi: int) -> None:
+    for i in range(lo, hi):
+        total = lost = 0.0
+        for p in range(indptr[i], indptr[i + 1]):
+            total, lost = add_compensated(total, lost, weights[uint64(p)] * x[uint64(indices[uint64(p)])])
+        out[i] = total + lost
+
+
+@lazy_kernel
+def _relax(
+    rising: bool, bounds: Array, indices: Array, weights: Array, x: Array, rhs: Array, work: Array, lo: int, hi: int
+) -> None:
+    """Rising keeps the inflow from earlier states in ``work``; falling uses it, and leaves its change there."""
+    for step in range(hi - lo):
+        i = lo + step if rising else hi - 1 - step
+        earlier = work[i]
+        if rising:
+            earlier = rhs[i] if i < rhs.size else 0.0
+            for p in range(bounds[i, 0], bounds[i, 1]):
+                earlier += weights[uint64(p)] * x[uint64(indices[uint64(p)])]
+        later = 0.0
+        for p in range(bounds[i, 1], bounds[i, 2]):
+            later += weights[uint64(p)] * x[uint64(indices[uint64(p)])]
+        work[i] = earlier if rising else earlier + later - x[i]
+        x[i] = earlier + later
+
+
+class StoredCycle:
+    """The ``Cycle`` of a sparse chain. ``exponents`` gives the power of two that scales each state."""
+
+    def __init__(self, chain: SparseChain, exponents: Array) -> None:
+        self.chain, self.size, self.exponents = chain, chain.size, exponents.astype(np.int64)
+        self.work = np.empty(self.size)
+        self.rounding = 2 * chain.rate_error + (9 + chain.exits.shape[1]) * UNIT_ROUNDOFF
+        self.out = row_sums(chain.rates.indptr, chain.rates.data, chain.exits.sum(axis=1))
+        into = chain.rates.T.tocsr(copy=True)
+        into.sort_indices()
+        into.data[: into.indptr[1]] = 0.0  # a return to the start ends the cycle
+        self._into = into
+        self._tasks = self._share(0, self.size)
+        for lo, hi in self._tasks:
+            edges, degree = slice(into.indptr[lo], into.indptr[hi]), np.diff(into.indptr[lo : hi + 1])
+            shift = self.exponents[into.indices[edges]] - np.repeat(self.exponents[lo:hi], degree)
+            shift = shift.clip(-4000, 4000).astype(np.int32)
+            into.data[edges] = np.ldexp(into.data[edges] / np.repeat(self.out[lo:hi], degree), shift)
+
+    def _share(self, lo: int, hi: int) -> list[tuple[int, int]]:
+        indptr = self._into.indptr
+        cuts = np.linspace(lo, hi, 2 + int(indptr[hi] - indptr[lo]) // _TASK_EDGES).astype(int)
+        return [(int(cuts[i]), int(cuts[i + 1])) for i in range(cuts.size - 1)]
+
+    @cached_property
+    def _stages(self) -> list[list[tuple[int, int]]]:
+        if self.chain.levels is None:
+            return [[(0, self.size)]]
+        edges = [0, *(np.flatnonzero(np.diff(self.chain.levels)) + 1), self.size]
+        return [self._share(edges[i], edges[i + 1]) for i in range(len(edges) - 1)]
+
+    @cached_property
+    def _restriction(self) -> Any:
+        """Maps a scaled vector to the flow out of each group, in the unit of the group's largest scale."""
+        groups = self._groups
+        top = np.full(groups.max() + 1, np.iinfo(np.int64).min)
+        np.maximum.at(top, groups, self.exponents + np.frexp(self.out)[1])
+        flow = np.ldexp(self.out, (self.exponents - top[groups]).clip(-4000, None).astype(np.int32))
+        return sparse.csr_array((flow, (groups, np.arange(self.size, dtype=np.int32))))
+
+    @cached_property
+    def _groups(self) -> Array:
+        assert self.chain.groups is not None
+        return np.unique(self.chain.groups, return_inverse=True)[1].astype(np.int32)
+
+    @cached_property
+    def _parts(self) -> tuple[Array, Any, Any]:
+        """Each row's bounds around the diagonal; and the restrictions of P's lower part and of I − P."""
+        into = self._into
+        rows = np.repeat(np.arange(self.size, dtype=np.int32), np.diff(into.indptr))
+        earlier = into.indices < rows
+        counts = np.bincount(rows[earlier], minlength=self.size)
+        del rows
+        bounds = np.column_stack([into.indptr[:-1], into.indptr[:-1] + counts, into.indptr[1:]])
+        pointers = np.concatenate([[0], np.cumsum(counts)]).astype(into.indptr.dtype)
+        lower = self._restriction @ sparse.csr_array((into.data[earlier], into.indices[earlier], pointers), into.shape)
+        return bounds, lower.tocsc(), (self._restriction - self._restriction @ into).tocsr()
+
+    def source(self) -> Array:
+        return np.ldexp(1 / self.out[:1], -self.exponents[:1].astype(np.int32))
+
+    def inflow(self, x: Array) -> Array:
+        into = self._into
+        in_parallel(lambda task: _inflow(into.indptr, into.indices, into.data, x, self.work, *task), self._tasks)
+        return self.work
+
+    def holding(self, x: Array) -> tuple[Array, int]:
+        power = -int(np.frexp(self.out.min())[1])
+        return np.ldexp(x / self.out, -power), power
+
+    def sweep(self, x: Array, rhs: Array) -> Array:
+        bounds, lower, _ = self._parts
+        self.work[:], change = x, np.empty(self.size)
+        arrays = bounds, self._into.indices, self._into.data, self.work, rhs, change
+        for tasks in self._stages:
+            in_parallel(lambda task: _relax(True, *arrays, *task), tasks)
+        for tasks in self._stages[::-1]:
+            in_parallel(lambda task: _relax(False, *arrays, *task), tasks)
+        return np.asarray(lower @ change)
+
+    def gather(self, x: Array) -> Array:
+        return np.asarray(self._restriction @ np.pad(x, (0, self.size - x.size)))
+
+    def coarse(self, x: Array) -> Any:
+        spread = sparse.csr_array((x, self._groups, np.arange(self.size + 1, dtype=np.int32)))
+        return (self._parts[2] @ spread).tocsc()
+
+    def rescale(self, x: Array, factors: Array) -> None:
+        x *= factors[self._groups]
+
+    def totals(self, x: Array) -> tuple[Ball, list[Ball]]:
+        error = self.chain.rate_error + UNIT_ROUNDOFF
+        flows = [wide_sum(x * rate, self.exponents, error) for rate in self.chain.exits.T]
+        return wide_sum(x, self.exponents, 0.0), flows
+
+    def shares(self, x: Array, weights: Array | float = 1.0) -> Array:
+        """weights · x, unscaled and normalised to sum to one. Shares below 1e-300 may read zero."""
+        mantissas, powers = np.frexp(x * weights)
+        powers = powers + self.exponents
+        values = np.ldexp(mantissas, (powers - powers[mantissas > 0].max()).clip(-1100, 0).astype(np.int32))
+        return np.asarray(values / values.sum())

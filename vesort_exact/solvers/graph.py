@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._compiled import Array
+from .._support.compiled import Array
 
 
 @dataclass(frozen=True, eq=False)

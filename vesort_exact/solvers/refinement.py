@@ -7,10 +7,9 @@ import math
 import numpy as np
 from scipy import sparse
 
-from .._compiled import Array, lazy_kernel, leaf
-from .._numbers import UNIT_ROUNDOFF
-from .multilevel import Multilevel
-from .stored_cycle import StoredCycle, add_compensated
+from .._support.compiled import Array, lazy_kernel, leaf
+from .._support.numbers import UNIT_ROUNDOFF
+from .cycle import StoredCycle, add_compensated
 
 
 @leaf
@@ -58,26 +57,3 @@ def residual(cycle: StoredCycle, x: Array, rhs: Array) -> tuple[Array, Array]:
     indptr, indices = edges.indptr.astype(np.int64), edges.indices.astype(np.int64)
     _balance(indptr, indices, edges.data, x, cycle.exponents, cycle.exponents + powers, sums)
     return (sums[0] + sums[1]) / out, 4 * ((sums[3] + 2) * UNIT_ROUNDOFF) ** 2 * sums[2] / out
-
-
-class RefinedIteration(Multilevel[StoredCycle]):
-    """The iteration for chains whose cycles can be too long for the certificate alone, as in a well or beside fast
-    reactions. What it proves for a first x, it then proves for a correction to x, which squares the error."""
-
-    def solve(self, rhs: Array, tolerance: float) -> tuple[Array, float]:
-        x, error = super().solve(rhs, tolerance)
-        from_rates = self.cycle.chain.error_from_rates
-        if not (from_rates < tolerance < error < 0.1 and x.min() > 1e-100 and x.max() < 1e100):
-            return x, error
-        left, doubt = residual(self.cycle, x, rhs)
-        floor = np.maximum(0.1 * UNIT_ROUNDOFF * x, 1e10 * doubt)  # makes both parts positive, and cancels
-        goal = min(1e-3, max(0.1 * tolerance / error, 1e-8))
-        (gain, first), (loss, second) = (
-            Multilevel.solve(self, np.maximum(part, 0) + floor, goal) for part in (left, -left)
-        )
-        better = x + (gain - loss)
-        if not (max(first, second) < 0.1 and better.min() > 0):
-            return x, error
-        own = 1.01 * (max(first, second) + 1e-9) * float(((gain + loss) / better).max())
-        own += (8 + self.cycle.chain.exits.shape[1]) * UNIT_ROUNDOFF
-        return min((x, error), (better, own + from_rates * (1 + own)), key=lambda pair: pair[1])

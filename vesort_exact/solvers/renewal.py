@@ -12,8 +12,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .._compiled import Array
-from .._errors import AccuracyError, not_reached
+from .._support.compiled import Array
+from .._support.errors import AccuracyError, not_reached
 from .balls import Ball, ball, precision, unpack
 
 

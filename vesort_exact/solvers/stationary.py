@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._compiled import Array
-from .._errors import InputError
-from .._numbers import UNIT_ROUNDOFF
-from .._progress import Progress, silent
-from . import choice, graph, hub, renewal
+from .._support.compiled import Array
+from .._support.errors import InputError
+from .._support.numbers import UNIT_ROUNDOFF
+from .._support.progress import Progress, silent
+from . import choice, graph, renewal
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def solve(
         return Law(mantissas, exponents, 0.0, "one absorbing state")
 
     rates = sparse.csr_array(chain.rates[kept][:, kept])
-    busiest = int(np.argmax(hub.visits(rates)))
+    busiest = int(np.argmax(choice.visits(rates)))
     order = np.concatenate([[busiest], np.delete(np.arange(kept.size), busiest)])
     kept = kept[order]
     groups = None if chain.groups is None else np.concatenate([[-1], chain.groups[kept[1:]]])

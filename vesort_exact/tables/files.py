@@ -11,13 +11,13 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
-from .._digits import estimated, fraction_text, in_full, supported, tiny_or_supported
-from .._errors import InputError
-from .._numbers import quoted
-from ..formats import records, text
+from .._support.digits import estimated, fraction_text, in_full, supported, tiny_or_supported
+from .._support.errors import InputError
+from .._support.numbers import quoted
+from ..formats import records
 from ..formats.atomic import PathLike, check_target, replacing
-from . import resaved
-from .rows import ESTIMATE_FIELDS, TIME_FIELDS, Row, from_record, is_estimate, spelled_out, to_record
+from ..formats.read import text
+from .rows import ESTIMATE_FIELDS, REMEDY, TIME_FIELDS, Row, from_record, is_estimate, mend, spelled_out, to_record
 
 FORMAT_VERSION, WITH_ESTIMATES = 1, 2  # a table without estimates stays readable by every release
 SUFFIXES = (".csv", ".json", ".md", ".tex")
@@ -140,13 +140,13 @@ def read_rows(path: PathLike) -> tuple[Row, ...]:
             place = f", {where}"
             if float(record["format_version"]) not in (FORMAT_VERSION, WITH_ESTIMATES):
                 raise ValueError(f"its format version is {quoted(record['format_version'])}; upgrade vesort-exact")
-            mended = resaved.mend(record)
+            mended = mend(record)
             rows.append(from_record(mended))
             touched += [where] * (mended != record)
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError, csv.Error) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:120]
         raise InputError(f"{quoted(path)}{place} is not a table as this release writes them: {cause}") from None
     if touched:
-        message = f"{quoted(path)} was saved again by another program, which changed {touched[0]}; {resaved.REMEDY}"
+        message = f"{quoted(path)} was saved again by another program, which changed {touched[0]}; {REMEDY}"
         warnings.warn(message, stacklevel=3)
     return tuple(rows)

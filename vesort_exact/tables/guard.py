@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .._errors import InputError
-from .._numbers import quoted
+from .._support.errors import InputError
+from .._support.numbers import quoted
 from .container import Table, read_table
 
 MAIN_GUARD = 'a script that starts processes must keep its work under if __name__ == "__main__":'

@@ -13,8 +13,8 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
-from .._numbers import quoted
+from .._support.errors import InputError
+from .._support.numbers import quoted
 from ..formats.atomic import PathLike, check_target, replacing
 from ..formats.records import plain
 from ..model.sorting import SortingModel

@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numbers import one_of
+from .._support.numbers import one_of
 from ..model.sorting import WHAT_BUDS
-from ._arrays import non_negative, share
-from ._models import takes_model
+from ._arguments import non_negative, share, takes_model
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,10 @@ import numpy as np
 from flint import acb, arb
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
-from .._numbers import rational
+from .._support.errors import InputError
+from .._support.numbers import rational
 from ..solvers.balls import Ball, precision, to_fmpq
-from ._arrays import elementwise, non_negative, share
-from ._models import takes_model
+from ._arguments import elementwise, non_negative, share, takes_model
 
 
 def require_sharp_coat(phi_star: Any) -> None:

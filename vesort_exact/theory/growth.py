@@ -15,9 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, LimitError
-from ._arrays import share
-from ._models import takes_model
+from .._support.errors import InputError, LimitError
+from ._arguments import share, takes_model
 
 MIN_SHARE, MAX_SHARE = 1e-100, 0.9999
 

@@ -8,11 +8,10 @@ from typing import Any
 from flint import arb
 from numpy.typing import ArrayLike
 
-from .._numbers import one_of, rational, whole
+from .._support.numbers import one_of, rational, whole
 from ..model.events import mother_rates
 from ..solvers.balls import to_fmpq
-from ._arrays import elementwise
-from ._models import takes_model
+from ._arguments import elementwise, takes_model
 
 MAX_UNITS = {"reduced": 10**6, "full": 1_000}
 

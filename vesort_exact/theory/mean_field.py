@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._digits import SMALLEST
-from .._errors import AccuracyError, InputError, LimitError
-from .._numbers import Number, rational, whole
+from .._support.digits import SMALLEST
+from .._support.errors import AccuracyError, InputError, LimitError
+from .._support.numbers import Number, rational, whole
 from ..model.events import require_restated
 from ..model.laws import shedding_rate
 from ..model.pool import PoolModel, effective_ratio
-from ._arrays import non_negative
-from ._models import takes_model
+from ._arguments import non_negative, takes_model
 
 MAX_SIZE = 2_000
 _ZEROS = 3_000

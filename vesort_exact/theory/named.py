@@ -8,8 +8,8 @@ import sympy
 from sympy import Rational, exp, log
 
 from .. import model
-from .._numbers import Number, whole
-from ..solvers.functions import RationalFunction
+from .._support.numbers import Number, whole
+from ..solvers.direct.rational import RationalFunction
 from . import limits
 from .symbolic import phi_star_of, to_sympy
 

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import model
-from ._arrays import non_negative, share
-from ._models import takes_model
+from ._arguments import non_negative, share, takes_model
 
 
 @takes_model()

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from .._errors import AccuracyError, InputError, LimitError
-from .._numbers import Number, quoted, rational, whole
+from .._support.errors import AccuracyError, InputError, LimitError
+from .._support.numbers import Number, quoted, rational, whole
 from ..chains import census
-from ..chains.explore import explore
 from ..chains.rules import Rules, State, is_sorted
+from ..chains.user_chains import explore
 from ..model.laws import shedding_rate
 from ..model.sorting import SortingModel, require_chain, starts_sorted
 from ..sizes.arrival import arrival_law
-from ..solvers.functions import RationalFunction, mean_by_elimination
-from ._models import takes_model
+from ..solvers.direct.rational import RationalFunction, mean_by_elimination
+from ._arguments import takes_model
 
 # With φ* a number, and a symbol. Each takes a few seconds at its limit; the cost then rises tenfold a step.
 MAX_STATES = {"reduced": (60, 20), "full": (67, 19), "both": (30, 9)}

@@ -3,9 +3,9 @@
 Each function takes a path, a list of paths, or data in memory, and returns a :class:`Report`.
 """
 
-from ._kinds import course, events
-from ._report import Check, Report
-from ._sizes import sizes
-from ._times import times
+from .report import Check, Report
+from .runs import course, events
+from .snapshots import sizes
+from .sorting_times import times
 
 __all__ = ["Check", "Report", "course", "events", "sizes", "times"]

@@ -1,0 +1,1 @@
+"""Compiled code, job limits, numbers, errors and progress. Internal."""

@@ -1,0 +1,154 @@
+"""The states and rates of a chain that is given by a start and a function or a matrix, and its target."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .._support.compiled import uncompiled
+from .._support.errors import InputError, LimitError
+from .._support.numbers import UNIT_ROUNDOFF, quoted
+from ..model.chain import Chain, start_of
+from ..solvers import graph
+from ..solvers.cycle import row_sums
+
+
+@dataclass(frozen=True)
+class Explored:
+    """The transient states, their rows in the form of ``solvers.rational``, and the stopping states."""
+
+    states: list[Any]
+    rows: list[dict[int, Any]]
+    stops: list[Any]
+
+
+def explore(
+    start: Any, step: Callable[[Any], Iterable[tuple[Any, Any]]], stop: Callable[[Any], bool], limit: int, instead: str
+) -> Explored:
+    """Search breadth first from a start that does not stop. Zero rates and moves to the same state are dropped."""
+    found = Explored([start], [], [])
+    index = {start: 0}
+    for source, state in enumerate(found.states):
+        row: dict[int, Any] = {}
+        for after, rate in step(state):
+            if rate == 0:
+                continue
+            target = index.get(after)
+            if target is None:
+                if len(index) >= limit:
+                    raise LimitError(f"the chain has more than the limit of {limit:,} states; {instead}")
+                if stop(after):
+                    found.stops.append(after)
+                    target = -len(found.stops)
+                else:
+                    target = len(found.states)
+                    found.states.append(after)
+                index[after] = target
+            if target != source:
+                row[target] = row[target] + rate if target in row else rate
+        found.rows.append(row)
+    return found
+
+
+def states_from_start(chain: Chain, stop: Callable[[Any], bool], exact_limit: int | None = None) -> Explored:
+    """The states that the start leads to; with ``exact_limit``, at most that many, and rates as fractions."""
+    exact = exact_limit is not None
+    limit, instead = chain._max_states, "`raise max_states if the chain is finite, or |`simulate it"
+    if exact_limit is not None and 2 * exact_limit < limit:
+        limit, instead = 2 * exact_limit, "leave out `exact=True`"
+    found = explore(start_of(chain), lambda state: chain._step(state, exact), stop, limit, instead)
+    if exact_limit is not None and len(found.rows) > exact_limit:
+        raise LimitError(
+            f"{len(found.rows):,} states are past the exact limit of {exact_limit:,}; leave out `exact=True`"
+        )
+    return found
+
+
+def to_sparse(chain: Chain, found: Explored) -> graph.SparseChain:
+    """The searched states, with all the stopping ones merged into one exit."""
+    size = len(found.rows)
+    source = np.repeat(np.arange(size, dtype=np.int32), [len(row) for row in found.rows])
+    target = np.fromiter((j for row in found.rows for j in row), np.int32, source.size)
+    rate = np.fromiter((rate for row in found.rows for rate in row.values()), float, source.size)
+    inside = target >= 0
+    rates = sparse.csr_array((rate[inside], (source[inside], target[inside])), shape=(size, size))
+    exits = np.bincount(source[~inside], rate[~inside], size).astype(float)[:, None]
+    return graph.SparseChain(rates, exits, (chain._longest + 1) * UNIT_ROUNDOFF)
+
+
+def whole_matrix(chain: Chain) -> tuple[graph.SparseChain, Sequence[Any]] | None:
+    """Every state of a chain that came from a generator, reachable or not."""
+    if chain._rates is None:
+        return None
+    size = chain._rates.shape[0]
+    return graph.SparseChain(chain._rates, np.zeros((size, 0)), UNIT_ROUNDOFF), range(size)
+
+
+def matrix_until(chain: Chain, stop: Callable[[Any], bool]) -> tuple[graph.SparseChain, Sequence[Any]] | None:
+    """What ``to_sparse`` gives, with its states, for a chain that came from a generator: without a loop over rates."""
+    if chain._rates is None:
+        return None
+    rates, stops = chain._rates.copy(), np.zeros(chain._rates.shape[0])
+    found = csgraph.breadth_first_order(rates, chain._start, return_predecessors=False)
+    stops[found] = list(map(stop, found.tolist()))
+    with uncompiled(rates.nnz <= 10_000):
+        exits = row_sums(rates.indptr, rates.data * stops[rates.indices], np.zeros(stops.size))
+    rates.data[stops[rates.indices] > 0] = 0.0
+    rates.eliminate_zeros()
+    kept = csgraph.breadth_first_order(rates, chain._start, return_predecessors=False)
+    inside = sparse.csr_array(rates[kept][:, kept])
+    return graph.SparseChain(inside, exits[kept, None], 3 * UNIT_ROUNDOFF), kept.tolist()
+
+
+def matrix_size(chain: Chain) -> int | None:
+    return None if chain._rates is None else int(chain._rates.shape[0])
+
+
+def _is_flag(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_)
+
+
+def _is_index(value: Any, size: int) -> bool:
+    return isinstance(value, numbers.Real) and not _is_flag(value) and 0 <= float(value) < size and value % 1 == 0
+
+
+def _by_mask(mask: list[Any], size: int | None) -> Callable[[Any], bool]:
+    if size is not None and len(mask) != size:
+        raise InputError(f"the target is a mask of {len(mask):,} entries, and the chain has {size:,} states")
+
+    def marked(state: Any) -> bool:
+        if size is None and not _is_index(state, len(mask)):
+            raise InputError(f"the target is a mask for the states 0 to {len(mask) - 1}, and lacks {quoted(state)}")
+        return bool(mask[int(state)])
+
+    return marked
+
+
+def as_test(target: Any, start: Any, size: int | None) -> Callable[[Any], bool]:
+    """The target as a test on a state. ``size`` is that of a chain that came from a generator."""
+    if callable(target):
+        return lambda state: bool(target(state))
+    if size is not None and isinstance(target, np.ndarray | tuple):  # a column, or what np.where returns
+        target = np.ravel(target)
+    if not isinstance(target, Collection) or isinstance(target, str) or getattr(target, "ndim", 1) == 0:
+        raise InputError("target must be a function of the state, a set or list of states, or a mask")
+    states = list(target)
+    if isinstance(target, Mapping) and all(map(_is_flag, target.values())):
+        states = [state for state in states if target[state]]
+    elif states and not isinstance(target, Set | Mapping) and not _is_flag(start):
+        if all(map(_is_flag, states)):
+            return _by_mask(states, size)
+        if len(states) == size and len(states) > 2 and all(_is_index(state, 2) for state in states):
+            raise InputError("the target looks like a mask of 0 and 1; make it boolean, or give a set of states")
+    if size is not None and (bad := [state for state in states if not _is_index(state, size)]):
+        raise InputError(f"the target holds {quoted(bad[0])}, and the chain's states are 0 to {size - 1}")
+    try:
+        return frozenset(states).__contains__
+    except TypeError:
+        raise InputError("the states in the target must be hashable, such as tuples") from None

@@ -1,0 +1,1 @@
+"""Estimates of the full chain at sizes past any proof. Internal."""

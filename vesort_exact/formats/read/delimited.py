@@ -1,0 +1,201 @@
+"""Finds the table in a file as people save them: separator, header, title, comments and all."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from itertools import chain, zip_longest
+from typing import Any
+
+import numpy as np
+
+from ..._support.errors import InputError, LimitError
+from ..._support.numbers import quoted
+from .sheet import Sheet, column_name, joined
+
+MAX_ROWS = 10_000_000
+MAX_CELLS = 250_000_000
+_COMMENT = re.compile(r"#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?|NULL!)")  # a spreadsheet's error is bad data
+_STARTS_NUMBER = re.compile(r"[\[(]?[+\-\u2212]?[.,]?\d|[+-]?(nan|inf|infinity|na|n/a|#.*|null|none)$", re.IGNORECASE)
+_WORD = re.compile(r"(?<![\w.])[^\W\d_]{2}|_")
+_SEPARATORS_ONLY = ' \t,;|"\u00a0'
+_SPACES = " "
+_MOST_PREAMBLE = 200
+_BLOCK = 4_000_000  # characters
+_EMPTY_CELL = '""'  # how pandas writes NaN in a file of one column
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == _SPACES:
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] if '"' in line else line.split()
+    return (
+        next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else line.split(separator)
+    )
+
+
+def _filled(cells: list[str]) -> list[str]:
+    while cells and not cells[-1].strip():
+        cells.pop()
+    return cells
+
+
+def _is_data(line: str, known: Callable[[str], bool]) -> bool:
+    """Data start with a number, or with a label that a separator and a number follow."""
+    cells = [cell for cell in re.split(r'[\s,;|"]+', line) if cell]
+    if _STARTS_NUMBER.match(cells[0]):
+        return not any(known(column_name(cell)) for cell in cells) and not (
+            len(cells) > 1 and " " in line and _is_title(cells)
+        )
+    if known(column_name(cells[0])) and cells[1:4] in (list("012"), list("123")):  # time, and a column for each run
+        return False
+    return bool(re.match(r'"?[\w.-]+"?\s*[,;\t|]\s*"?\d[^=:]*$', line))
+
+
+def _is_title(cells: list[str]) -> bool:
+    """'1000 runs at k = 1' starts with a number too."""
+    words = [cell for cell in cells[1:] if _WORD.match(cell) and cell.lower() not in ("true", "false", "yes", "no")]
+    return len(words) > 1 and not any(_STARTS_NUMBER.match(word) for word in words)
+
+
+def _separator(body: list[str], preamble: list[str], known: Callable[[str], bool], source: str) -> str:
+    sample = [re.sub(r'"[^"]*"', "0", line) if '"' in line else line for line in body]
+    for mark in "\t;|":
+        if 2 * sum(mark in line for line in sample) > len(sample):
+            return mark
+    if not any("," in line for line in sample):
+        return _SPACES
+    for line in reversed(preamble):  # a header says whether the commas are separators or decimal marks
+        for mark in ",", _SPACES:
+            cells = _filled(_split(line, mark))
+            if any(known(column_name(cell)) for cell in cells) and (mark in line or mark == _SPACES):
+                return mark
+    if not all(re.fullmatch(r"\s*(-?\d+(,\d+)?([eEdD][+-]?\d+)?(\s+|$))+", line) for line in sample):
+        return ","
+    firsts = [line.partition(",")[0].strip() for line in sample]
+    if len(sample) > 2 and firsts in ([str(i + first) for i in range(len(sample))] for first in (0, 1)):
+        raise InputError(f"{source}: {quoted(body[0])} could be two columns or a decimal comma; add a header")
+    return _SPACES
+
+
+def _names(line: str, separator: str, width: int) -> list[str]:
+    """numpy.savetxt writes a header as it is given, often with commas above columns that spaces separate."""
+    cells = _filled(_split(line, separator))
+    if "," in line and separator != "," and (len(cells) == 1 or any("," in cell for cell in cells)):
+        by_commas = _filled(_split(line, ","))
+        cells = by_commas if len(by_commas) == width or by_commas[-1].strip().lower() == "sizes" else cells
+    return [column_name(cell) for cell in cells]
+
+
+def _header(
+    preamble: list[tuple[int, str, bool]], width: int, separator: str, known: Callable[[str], bool]
+) -> tuple[int, list[str]] | None:
+    """The line and the names: the last line with a name we know, else a last line with the right width."""
+    options = [(at, _names(line, separator, width), hidden) for at, line, hidden in preamble]
+    for at, names, hidden in sorted(options, key=lambda option: (option[2], -option[0])):
+        fits = len(names) == width or "sizes" in names or (not hidden and (separator != _SPACES or len(names) < width))
+        if fits and any(map(known, names)):
+            return at, names
+    for at, names, hidden in options[-1:]:
+        if len(names) == width and (width > 1 or not hidden):
+            return at, names
+    return None
+
+
+def _columns(
+    body: list[str], lines: list[int], separator: str, names: list[str] | None, source: str, done: int
+) -> list[Any]:
+    if not names or not any(name.startswith("sizes") for name in names):
+        try:  # the usual file is all plain numbers, which numpy reads fastest
+            array = np.loadtxt(body, delimiter=separator.strip(" ") or None, comments=None, ndmin=2)
+            if not names or array.shape[1] == len(names):
+                return list(array.T)
+        except ValueError:
+            pass
+    elif separator != _SPACES and {line.count(separator) for line in body} == {len(names) - 1}:
+        cells = (whole := separator.join(body)).split(separator)  # a list for each row costs several times as much
+        if '"' not in whole:
+            return [cells[at :: len(names)] for at in range(len(names))]
+    rows = [_filled(_split(line, separator)) for line in body]
+    if names and names[-1].startswith("sizes") and (separator == _SPACES or len(names) == 1):
+        last = len(names) - 1
+        rows = [[*row[:last], " ".join(row[last:])] if len(row) > last else row for row in rows]
+    width = len(names) if names else max(1, *map(len, rows))
+    if names and all(len(row) == width + 1 and row[0] == str(i) for i, row in enumerate(rows, done + 1)):
+        rows = [row[1:] for row in rows]  # R writes row names without a heading
+    for row, line in zip(rows, lines, strict=True):
+        if len(row) > width:
+            raise InputError(f"{source}, line {line}: {len(row)} values, but the header names {width} columns")
+    if width * len(rows) > MAX_CELLS:
+        raise LimitError(f"{source} has more than the limit of {MAX_CELLS:,} cells; pass a part of it")
+    columns = list(zip_longest(*rows, fillvalue=""))
+    return columns + [("",) * len(rows)] * (width - len(columns))
+
+
+def _blocks(content: str) -> Iterator[list[tuple[int, str]]]:
+    """Numbered lines, a few megabytes at a time."""
+    start, first = 0, 1
+    while start <= len(content):
+        end = content.find("\n", start + _BLOCK) % (len(content) + 1)
+        lines = content[start:end].replace("\u00a0", " ").split("\n")
+        yield list(enumerate(lines, first))
+        start, first = end + 1, first + len(lines)
+
+
+def _preamble(block: list[tuple[int, str]], known: Callable[[str], bool]) -> tuple[list[tuple[int, str, bool]], int]:
+    """The lines above the data, each marked if it is a comment; and the index of the first row of data."""
+    found: list[tuple[int, str, bool]] = []
+    for index, (at, line) in enumerate(block):
+        if "#" in line and (comment := _COMMENT.search(line)):
+            line, remark = line[: comment.start()], line[comment.end() :].lstrip("# ")
+            if not line.strip(_SEPARATORS_ONLY) and remark.strip(_SEPARATORS_ONLY):
+                found.append((at, remark, True))
+        unnamed = re.fullmatch(r"[,;\t]0([,;\t]\d+)*", line)  # how pandas heads columns with no name
+        if line == _EMPTY_CELL or (line.strip(_SEPARATORS_ONLY) and _is_data(line, known) and not unnamed):
+            return found, index
+        if sum(not hidden for _, _, hidden in found[-2 * _MOST_PREAMBLE :]) >= _MOST_PREAMBLE:
+            break
+        if line.strip(_SEPARATORS_ONLY):
+            found.append((at, line, False))
+    return found, len(block)
+
+
+def _rows(block: list[tuple[int, str]], header: str | None = None) -> list[tuple[int, str]]:
+    """Without comments, blank lines, and the header if it comes again."""
+    bare = ((at, _COMMENT.split(line, 1)[0] if "#" in line else line) for at, line in block)
+    return [(at, line) for at, line in bare if (line.strip(_SEPARATORS_ONLY) or line == _EMPTY_CELL) and line != header]
+
+
+def parse(content: str, source: str, known: Callable[[str], bool]) -> Sheet:
+    """The table in a text. ``known`` says which column names mark a header."""
+    if content.count("\n") > MAX_ROWS + _MOST_PREAMBLE:
+        raise LimitError(f"{source} has more than the limit of {MAX_ROWS:,} rows; pass a part of it")
+    blocks = _blocks(content)
+    preamble, start = _preamble(head := next(blocks), known)
+    visible, sample = [(at, line) for at, line, hidden in preamble if not hidden], _rows(head[start : start + 1000])
+    if not sample:
+        last = f"; line {visible[-1][0]} is {quoted(visible[-1][1])}" if visible else ""
+        raise InputError(f"{source} has no row of numbers{last}")
+    try:
+        body = [line for _, line in sample if line != _EMPTY_CELL] or ["0"]
+        separator = _separator(body, [line for _, line, _ in preamble], known, source)
+        width = Counter(len(_filled(_split(line, separator))) for line in body[:50]).most_common(1)[0][0]
+        header_at, names = _header(preamble, width, separator, known) or (sample[0][0], None)
+        late = [(at, line) for at, line in visible if at > header_at]  # below the header, text is bad data
+        sheets, done = list[Sheet](), 0
+        for block in chain([late + head[start:]], blocks):
+            if rows := _rows(block, dict(visible).get(header_at)):
+                lines, body = map(list, zip(*rows, strict=True))
+                columns = _columns(body, lines, separator, names, source, done)
+                sheet, done = Sheet(source, names, columns, np.array(lines, np.int32)), done + len(rows)
+                sheets.append(sheet.compact() if len(content) > _BLOCK else sheet)
+                if done * len(columns) > MAX_CELLS:
+                    raise LimitError(f"{source} has more than the limit of {MAX_CELLS:,} cells; pass a part of it")
+    except csv.Error as error:
+        raise InputError(f"{source} has a quoted cell that cannot be read: {error}") from None
+    notes = [f"{source}: line {at}, {quoted(line)}, was skipped as a title" for at, line in visible if at < header_at]
+    if names and not any(map(known, names)):
+        notes.append(f"{source}: line {header_at} was read as the header")
+    sheets[0].notes = notes
+    return joined(sheets, one_file=True)

@@ -1,0 +1,1 @@
+"""Solvers that eliminate: sparse, along a line, and in exact arithmetic. Internal."""

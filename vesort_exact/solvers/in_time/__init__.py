@@ -1,0 +1,1 @@
+"""Chains followed in time, by uniformization. Internal."""

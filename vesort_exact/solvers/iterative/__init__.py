@@ -1,0 +1,1 @@
+"""The multilevel iteration, and the aggregates and scales that it needs. Internal."""

@@ -1,0 +1,256 @@
+"""The iterative solver: Gauss–Seidel sweeps, a multiplicative correction on aggregates, Anderson mixing.
+
+It is log x that is mixed, so that entries stay positive and each converges relative to its own size. The history holds
+differences, which shrink as x converges, and steers steps that gain less than a digit each. So the upper half of a
+single-precision number, with its eight significant bits, is enough for it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy import float32, uint16, uint32, uint64
+
+from ..._support.compiled import Array, leaf, reordering_kernel
+from ..._support.errors import AccuracyError, not_reached
+from ..._support.numbers import UNIT_ROUNDOFF
+from ..._support.progress import Progress, silent, status
+from ..._support.runtime import in_parallel
+from .. import certificate, refinement
+from ..cycle import Cycle, StoredCycle
+
+_BLOCK = 1024  # the current rows stay in the first-level cache while the history streams past
+_TASK = 1 << 17
+
+
+@leaf
+def _short(value: Any) -> uint16:
+    return uint16(uint32(float32(value).view(uint32) + uint32(0x8000)) >> uint32(16))
+
+
+@leaf
+def _single(short: uint16) -> float32:
+    return uint32(uint32(short) << uint32(16)).view(float32)
+
+
+@reordering_kernel
+def _record(x: Array, mapped: Array, steps: Array, moves: Array, slot: int, lo: int, hi: int, out: Array) -> None:
+    """Store the step to ``mapped`` and take it. ``out`` gets its products with the stored steps, then its size."""
+    while lo < hi:
+        first, last, top, own = uint64(lo), uint64(min(lo + _BLOCK, hi)), uint16(0), uint64(slot)
+        for i in range(first, last):
+            z = float32((mapped[i] - x[i]) / (mapped[i] + x[i]))
+            z *= float32(2) + z * z * (float32(2 / 3) + z * z * float32(0.4))  # log(mapped/x), levelling off at 3
+            x[i], steps[own, i], moves[own, i] = mapped[i], _short(z), _short(_single(moves[own, i]) + z)
+            top = max(top, uint16(_short(z) & uint16(0x7FFF)))  # integer order is that of |z|, and it vectorises
+        out[-1] = max(out[-1], top)
+        for row in range(out.size - 1):
+            total = float32(0)
+            for i in range(first, last):
+                total += _single(steps[own, i]) * _single(steps[row, i])
+            out[row] += total
+        lo += _BLOCK
+
+
+@reordering_kernel
+def _extrapolate(x: Array, moves: Array, weights: Array, shift: Array, free: int, lo: int, hi: int) -> None:
+    while lo < hi:
+        first, count = uint64(lo), uint64(min(_BLOCK, hi - lo))
+        for row in range(weights.size):
+            weight = weights[row]
+            for i in range(count):
+                shift[i] -= weight * _single(moves[row, first + i])
+        for i in range(count):
+            t = min(float32(1), max(float32(-1), shift[i]))
+            moves[uint64(free), first + i], shift[i] = _short(t), 0
+            x[first + i] += x[first + i] * (t * (float32(1) + t * (float32(1 / 2) + t * float32(1 / 6))))  # exp(t)
+        lo += _BLOCK
+
+
+class Mixer:
+    """Accelerates a map of x: call ``record`` with its result, and ``mix`` before the next."""
+
+    def __init__(self, x: Array, slots: int) -> None:
+        self._x, self._slots = x, slots
+        self._steps, self._moves = np.zeros((2, slots, x.size), uint16)
+        self._gram = np.zeros((slots, slots))
+        self._tasks = [(lo, min(lo + _TASK, x.size)) for lo in range(0, x.size, _TASK)]
+        self._count = self._depth = 0
+
+    def record(self, mapped: Array) -> float:
+        """Set x to what the map gave. Returns the largest change in log x, which levels off at 3."""
+        slot, used = self._count % self._slots, min(self._count + 1, self._slots)
+        arrays, parts = (self._x, mapped, self._steps, self._moves), np.zeros((len(self._tasks), used + 1))
+        in_parallel(lambda at: _record(*arrays, slot, *self._tasks[at], parts[at]), range(len(parts)))
+        self._gram[slot, :used] = self._gram[:used, slot] = parts[:, :used].sum(axis=0)
+        self._count += 1
+        self._depth = min(self._depth + 1, self._slots)
+        return float(_single(uint16(parts[:, used].max())))
+
+    def forget(self) -> None:
+        """Drop the history, so that the next ``mix`` leaves x as it is."""
+        self._depth = 1
+
+    def mix(self) -> None:
+        """Move x to the combination of recent iterates whose step is least."""
+        weights = np.zeros(self._slots, float32)
+        if self._depth > 1:
+            order = np.arange(self._count - self._depth, self._count) % self._slots
+            gram = np.diff(self._gram[np.ix_(order, order)], axis=0)
+            normal = np.diff(gram, axis=1)
+            norms = np.sqrt(np.maximum(normal.diagonal(), 1e-100))
+            scaled = np.linalg.lstsq(normal / np.outer(norms, norms), gram[:, -1] / norms, rcond=1e-7)[0]
+            weights[order[1:]] = np.clip(scaled / norms, -1e4, 1e4)
+        arrays, free = (self._x, self._moves, weights), self._count % self._slots
+        in_parallel(lambda task: _extrapolate(*arrays, np.zeros(_BLOCK, float32), free, *task), self._tasks)
+
+
+Operator = TypeVar("Operator", bound=Cycle)
+_MAX_ITERATIONS = 2000
+_PATIENCE = 60  # iterations without a gain before giving up
+_DRIFT = 1.5  # how far log x may move before the coarse factors are made again, while all goes well
+_SLOTS = 5  # of history; more save few iterations, and each costs 4 bytes a state. A second vector displaces two.
+_MIXING_FROM = 2.5  # larger changes are too far from linear to extrapolate
+
+
+class Multilevel(Generic[Operator]):
+    """Solves x = P x + rhs for positive right-hand sides, with a proved relative error for every entry.
+
+    ``guess`` has the shape of the solutions, roughly. With one, a solve ends near the floor that rounding sets, and
+    leaves the rest to a refinement. If ``impatient``, it gives up on cycles that are too long even for that.
+    """
+
+    def __init__(
+        self, cycle: Operator, progress: Progress = silent, guess: Array | None = None, impatient: bool = False
+    ) -> None:
+        self.cycle, self.iterations = cycle, 0
+        self._progress, self._guess, self._impatient = progress, guess, impatient
+        self._coarse: Any = None
+        self._steps = np.ones(1)
+        self._weight: Array | None = None
+        self._amplification = math.inf
+
+    def _iterate(self, x: Array, rhs: Array, stage: str, digits: float, slots: int) -> Iterator[float]:
+        """Improve x in place, yielding the size of each change, until it stops getting better.
+
+        ``digits`` is how many it should take, for the progress bar.
+        """
+        cycle = self.cycle
+        supply = cycle.gather(rhs)
+        mixer = Mixer(x, slots)
+        drift, best, idle = math.inf, math.inf, 0
+        for _ in range(_MAX_ITERATIONS):
+            left = cycle.sweep(x, rhs)
+            if drift > (_DRIFT if self._guess is None and not idle else _DRIFT / 5):
+                factors, drift = self._refactor(cycle.work, supply), 0.0
+            else:  # as a correction, the step is as accurate as the residual
+                factors = np.clip(1 + self._coarse.solve(left), 0.1, 10)
+            cycle.rescale(cycle.work, factors)
+            change = mixer.record(cycle.work)
+            if not math.isfinite(change):
+                raise AccuracyError("the iteration left the range of doubles; the rates are too far apart")
+            self.iterations += 1
+            best_digits = -math.log10(max(min(change, best), 1e-17))
+            self._progress(status(f"{stage}: iteration {self.iterations}, change {change:.1e}", best_digits, digits))
+            yield change
+            drift += change
+            best, idle = (change, 0) if change < 0.9 * best else (best, idle + 1)
+            if idle > (_PATIENCE if best > cycle.rounding * max(10, self._steps.max() / 100) else 4):
+                return
+            if change > _MIXING_FROM or idle % 20 == 19:
+                mixer.forget()
+            mixer.mix()
+
+    def _refactor(self, x: Array, supply: Array) -> Array:
+        """Factor the aggregated system at x, and return the factors that balance the aggregates."""
+        from scipy.sparse.linalg import splu
+
+        flows = self.cycle.gather(x)
+        try:
+            # An M-matrix needs no pivoting, and without it the scaling of the rows does not matter.
+            self._coarse = splu(
+                self.cycle.coarse(x), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
+            )
+        except RuntimeError as error:
+            raise AccuracyError("the aggregated chain is singular in double precision") from error
+        factors = self._coarse.solve(supply)
+        if not np.all((factors > 0) & (factors < 1e200)):
+            return np.ones(flows.size)
+        self._steps = np.maximum(self._coarse.solve(flows * factors) / factors, 1.0)
+        return np.asarray(factors)
+
+    def _converge(self, x: Array, rhs: Array, tolerance: float, stage: str, slots: int) -> float:
+        """Iterate until the residual should prove the tolerance, or stalls. Returns the residual."""
+        weight = x if self._weight is None else self._weight
+        optimism = 15.0  # the residual is usually some ten times smaller than the last change
+        for change in self._iterate(x, rhs, stage, 2 - math.log10(tolerance), slots):
+            known = math.isfinite(self._amplification)
+            goal = tolerance / (self._amplification if known else 2 * self._steps.max())
+            goal = min(goal, 1e-4)
+            if self._guess is not None and goal < (least := 2 * self.cycle.rounding):
+                if self._impatient and change < 0.1 and (self._steps.max() * self.cycle.rounding) ** 2 > 10 * tolerance:
+                    raise not_reached(math.inf)
+                goal = least
+            if change <= optimism * goal:
+                residual = certificate.residual(self.cycle, x, rhs, weight)
+                if residual <= goal:
+                    return residual
+                optimism = min(optimism, change / residual)
+        return certificate.residual(self.cycle, x, rhs, weight)
+
+    def _certify(self, x: Array, rhs: Array) -> float:
+        self._refactor(x, self.cycle.gather(rhs))
+        y = x.copy()
+        self.cycle.rescale(y, self._steps)
+        steps = self._steps.max()
+        for change in self._iterate(y, x, "certificate", 1 + math.log10(steps), _SLOTS - 2):
+            if change * steps < 8:
+                proved = certificate.amplification(self.cycle, y, x)
+                if proved < 3 * steps or (math.isfinite(proved) and change * proved < 0.3):
+                    return proved
+        return certificate.amplification(self.cycle, y, x)
+
+    def solve(self, rhs: Array, tolerance: float) -> tuple[Array, float]:
+        """x and its proved error, which exceeds the tolerance if the iteration stalled."""
+        if self._guess is None:
+            self.cycle.sweep(x := np.zeros(self.cycle.size), rhs)
+            np.maximum(self.cycle.work, 1e-200, out=x)
+        else:
+            x = self._guess.copy()
+            self.cycle.rescale(x, self._refactor(x, self.cycle.gather(rhs)))
+        residual = self._converge(x, rhs, tolerance, "solving", _SLOTS)
+        if tolerance < residual * self._amplification and self._weight is not None:
+            self._weight = None  # the certificate of an earlier solution fits this one too loosely
+            residual = certificate.residual(self.cycle, x, rhs, x)
+        if self._weight is None and residual < 1e-3:
+            self._amplification, self._weight = self._certify(x, rhs), x
+            if tolerance < residual * self._amplification < math.inf:
+                self._weight = x.copy()
+                residual = self._converge(x, rhs, tolerance, "refining", _SLOTS - 2)
+        return x, residual * self._amplification
+
+
+class RefinedIteration(Multilevel[StoredCycle]):
+    """The iteration for chains whose cycles can be too long for the certificate alone, as in a well or beside fast
+    reactions. What it proves for a first x, it then proves for a correction to x, which squares the error."""
+
+    def solve(self, rhs: Array, tolerance: float) -> tuple[Array, float]:
+        x, error = super().solve(rhs, tolerance)
+        from_rates = self.cycle.chain.error_from_rates
+        if not (from_rates < tolerance < error < 0.1 and x.min() > 1e-100 and x.max() < 1e100):
+            return x, error
+        left, doubt = refinement.residual(self.cycle, x, rhs)
+        floor = np.maximum(0.1 * UNIT_ROUNDOFF * x, 1e10 * doubt)  # makes both parts positive, and cancels
+        goal = min(1e-3, max(0.1 * tolerance / error, 1e-8))
+        (gain, first), (loss, second) = (
+            Multilevel.solve(self, np.maximum(part, 0) + floor, goal) for part in (left, -left)
+        )
+        better = x + (gain - loss)
+        if not (max(first, second) < 0.1 and better.min() > 0):
+            return x, error
+        own = 1.01 * (max(first, second) + 1e-9) * float(((gain + loss) / better).max())
+        own += (8 + self.cycle.chain.exits.shape[1]) * UNIT_ROUNDOFF
+        return min((x, error), (better, own + from_rates * (1 + own)), key=lambda pair: pair[1])

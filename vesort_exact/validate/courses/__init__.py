@@ -1,0 +1,1 @@
+"""The verdict on states at fixed times. Internal."""

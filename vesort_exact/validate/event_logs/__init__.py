@@ -1,0 +1,1 @@
+"""The verdict on logs of single events. Internal."""

@@ -1,0 +1,145 @@
+"""Names the mistake behind a failed event log, or none.
+
+A mistake is named only if its own model fits the log, and is far likelier than the right model, than every other
+mistake, and than a mere rescaling of some of the rates. Margins are in natural logarithms of the likelihood.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize, stats
+
+from ..._support.compiled import Array
+from ..._support.errors import InputError
+from ...formats.logs import EventLog
+from ...model.events import BACK, FUSION
+from ...model.pool import PoolModel
+from ...model.sorting import SortingModel
+from ..reference import unit_words
+from .mistakes import Factor, Mistake, mistakes, options_of, with_parameters
+from .steps import ImpossibleLog, StepLog, steps_of
+from .tallies import is_timed
+
+_OVER_THE_MODEL, _OVER_OTHERS, _OVER_RESCALING, _FOR_A_FREE_NUMBER = 10, 3, 2, 4
+_FEWEST_EVENTS = 100  # of the kind that a plain mistake rescales; fewer cannot tell a factor of 2 from 1.5
+_MOST_STEPS, _MOST_OPTIONS = 400_000, 3e6
+_FIT = 1e-3
+_LEAPING_SHAPES = 6  # one wrong rule makes a few forms of impossible transition, and several events at once make many
+
+
+class _Evidence:
+    """The first steps of a log, with all that could have happened in them."""
+
+    def __init__(self, log: StepLog, model: SortingModel | PoolModel) -> None:
+        sizes = max(column.counts.nnz for column in log.columns.values()) / log.log.time.size
+        self.steps = log.part(0, int(min(_MOST_STEPS, _MOST_OPTIONS / len(log.columns) / (sizes + 2) ** 2)) + 1)
+        self.options = options_of(self.steps, model)
+        self.total = self._total(lambda o: 1.0)
+        self.timed = is_timed(self.steps, self.total)[0]
+        self._seen = [o.happened & self.timed[o.step] for o in self.options]
+        self._exposures = [o.rate * (self.steps.wait * self.timed)[o.step] for o in self.options]
+
+    def _total(self, factor: Factor) -> Array:
+        return np.sum([np.bincount(o.step, o.rate * factor(o), self.steps.wait.size) for o in self.options], axis=0)
+
+    def gain(self, factor: Factor) -> float:
+        """The log-likelihood, less that of the right model."""
+        gain = 0.0
+        for o, seen, exposure in zip(self.options, self._seen, self._exposures, strict=True):
+            scale = np.broadcast_to(factor(o), seen.shape) * 1.0
+            gain += np.log(np.maximum(scale[seen], 1e-300)).sum() - ((scale - 1) * exposure).sum()
+        return float(gain)
+
+    def tally(self, names: set[str]) -> tuple[float, float]:
+        """The events of these names, and their expected number."""
+        at = [i for i, o in enumerate(self.options) if o.event.name in names]
+        return float(sum(self._seen[i].sum() for i in at)), float(sum(self._exposures[i].sum() for i in at))
+
+    def rescaled_waits(self, factor: Factor = lambda o: 1.0) -> Array:
+        return np.asarray((self._total(factor) * self.steps.wait)[self.timed & ~self.steps.closes])
+
+    def fits(self, factor: Factor) -> bool:
+        """Whether the waits are exponential, and the events right in classes of size, count and composition."""
+        squares = []
+        for o, seen, exposure in zip(self.options, self._seen, self._exposures, strict=True):
+            marks = np.minimum(o.s, 3), np.minimum(o.count, 3), o.s == o.u, o.mother.phi > np.median(o.mother.phi)
+            classes = np.ravel_multi_index([mark.astype(int) for mark in marks], (4, 4, 2, 2))
+            counts, expected = np.bincount(classes, seen), np.bincount(classes, exposure * factor(o))
+            squares += ((counts - expected)[expected >= 5] ** 2 / expected[expected >= 5]).tolist()
+        waits = self.rescaled_waits(factor)
+        unfinished = (self.steps.closes | self.steps.open_ends).sum() / waits.size
+        blur = is_timed(self.steps, self.total)[1][self.timed].mean()
+        gap = max(0.0, stats.kstest(waits, "expon", method="asymp").statistic - unfinished - blur)
+        return bool(stats.chi2.sf(sum(squares), len(squares)) > _FIT and 2 * math.exp(-2 * waits.size * gap**2) > _FIT)
+
+
+def _rescalings(evidence: _Evidence, model: SortingModel | PoolModel) -> Iterator[tuple[float, Mistake]]:
+    """The best factor for all rates, for both kinds of fusion, and for each kind alone, which has no words."""
+    names = {o.event.name for o in evidence.options}
+    groups = [names, {BACK.name, FUSION.name} & names, *({name} for name in sorted(names))]
+    for at, group in enumerate(groups):
+        count, expected = evidence.tally(group)
+        if expected and group not in groups[:at]:
+            scale, error = count / expected, math.sqrt(count) / expected
+            words = [unit_words(scale, error, float(model.ratio)), f"a k that is {scale:.2f} times the model's", ""]
+            mistake = Mistake(words[min(at, 2)], lambda o, g=group, s=scale: s if o.event.name in g else 1.0)  # type: ignore[misc]
+            yield evidence.gain(mistake.factor), mistake
+
+
+def _another_phi_star(evidence: _Evidence) -> tuple[float, Mistake]:
+    def loss(power: float) -> float:
+        return -evidence.gain(with_parameters(phi_star=10**power))
+
+    best = optimize.minimize_scalar(loss, bounds=(-4, 3), method="bounded", options={"xatol": 1e-3})
+    return -best.fun, Mistake(f"a wrong phi*: about {10**best.x:.2g}", with_parameters(phi_star=10**best.x))
+
+
+def _plain_enough(evidence: _Evidence, mistake: Mistake) -> bool:
+    touched = {o.event.name for o in evidence.options if np.any(mistake.factor(o) != 1)}
+    return max(evidence.tally(touched)) >= _FEWEST_EVENTS
+
+
+def cause_in_rates(log: StepLog, model: SortingModel | PoolModel) -> str | None:
+    evidence = _Evidence(log, model)
+    if evidence.rescaled_waits().size < 10:
+        return None
+    named = [(evidence.gain(mistake.factor), mistake) for mistake in mistakes(model, evidence.steps, evidence.total)]
+    if isinstance(model, SortingModel):
+        gain, mistake = _another_phi_star(evidence)
+        if gain > evidence.gain(with_parameters(phi_star=0.0)) + _FOR_A_FREE_NUMBER:
+            named.append((gain - 1, mistake))
+    scaled = sorted(_rescalings(evidence, model), key=lambda found: -found[0])
+    if not scaled:
+        return None
+    gain, best = max(named, key=lambda found: found[0])
+    if best.plain:
+        leads = gain > scaled[0][0] - _FOR_A_FREE_NUMBER and _plain_enough(evidence, best)
+    else:
+        leads = gain > scaled[0][0] + _OVER_RESCALING
+    rivals, margin = [other for other, mistake in named if mistake.words != best.words], _OVER_OTHERS
+    if not leads:
+        rivals, margin = [other for other, _ in named + scaled[1:]], _OVER_OTHERS + _OVER_RESCALING
+        gain, best = scaled[0]
+    clear = gain > max(_OVER_THE_MODEL, max(rivals, default=0) + margin)
+    return best.words if best.words and clear and evidence.fits(best.factor) else None
+
+
+def why_impossible(log: EventLog, model: SortingModel | PoolModel, faults: ImpossibleLog) -> Iterator[str]:
+    if isinstance(model, SortingModel):
+        other = "reduced" if model.chain == "full" else "full"
+        for words, rival in (
+            (f'the {other} chain (`chain="{other}"`)', replace(model, chain=other)),
+            ('`budding="both"`', replace(model, budding="both")),
+        ):
+            try:
+                steps_of(log, rival, str)
+            except (ImpossibleLog, InputError):
+                continue
+            yield f"Every transition is possible with {words}."
+            return
+    if faults.shapes >= _LEAPING_SHAPES:
+        yield "The data fit tau-leaping, or a log with rows left out: one row holds several events."

@@ -1,0 +1,198 @@
+"""The usual mistakes in a simulator's rates, each as a factor on every transition that was open at a step of a log."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..._support.compiled import Array
+from ...formats.logs import row_sums
+from ...model.events import BACK, BUDDING, FIRST_BUD, FUSION, SHEDDING, Event, Mother, events_of
+from ...model.pool import PoolModel
+from ...model.sorting import SortingModel
+from .steps import Species, Steps
+from .tallies import mother_of
+
+
+@dataclass(frozen=True)
+class Options:
+    """One event of one species, with an entry for each step and each choice of sizes s ≥ u.
+
+    ``count`` is the number of daughters of size s, and ``rate`` the model's, in the log's unit of time.
+    """
+
+    event: Event
+    species: Species
+    step: Array
+    s: Array
+    u: Array
+    count: Array
+    mother: Mother
+    rate: Array
+    happened: Array
+
+    def daughters(self, weight: Any = np.ones_like) -> Array:
+        """A sum over all the daughters that there are at each entry's step."""
+        return np.asarray(row_sums(self.species.counts, weight)[self.step])
+
+
+def _choices(event: Event, counts: Any) -> tuple[Array, Array, Array, Array, Array]:
+    """The step, both sizes, the count of the first, and the number of ways."""
+    held = np.diff(counts.indptr)
+    step = np.repeat(np.arange(held.size), held)
+    if event.takes == 0:
+        step = np.flatnonzero((held == 0) | (not event.alone))
+        return step, 0 * step, 0 * step, np.ones(step.size), np.ones(step.size)
+    if event.takes == 1:
+        return step, counts.indices, 0 * step, counts.data, counts.data
+    partners = np.arange(step.size) - counts.indptr[step] + 1  # itself, and the smaller sizes
+    first = np.repeat(np.arange(step.size), partners)
+    second = first - (np.arange(first.size) - np.repeat(np.cumsum(partners) - partners, partners))
+    count, other = counts.data[first], counts.data[second]
+    ways = np.where(first == second, count * (count - 1) / 2, count * other)
+    return step[first], counts.indices[first], counts.indices[second], count, ways
+
+
+def options_of(steps: Steps, model: SortingModel | PoolModel) -> list[Options]:
+    found = []
+    for species in steps.species:
+        at, counts = mother_of(species, model), species.counts.sorted_indices()
+        for kind, event in enumerate(events_of(model)):
+            step, s, u, count, ways = _choices(event, counts)
+            mother = at._replace(n=at.n[step], phi=at.phi[step])
+            rate = float(model.budding_rate) * event.law(mother) * event.weight(*(s, u)[: event.takes]) * ways
+            happened = (species.kind[step] == kind) & (species.taken[0, step] == s) & (species.taken[1, step] == u)
+            if (live := rate > 0).any():
+                mother = mother._replace(n=mother.n[live], phi=mother.phi[live])
+                s, u = s[live].astype(float), u[live].astype(float)
+                found.append(Options(event, species, step[live], s, u, count[live], mother, rate[live], happened[live]))
+    return found
+
+
+Factor: TypeAlias = Callable[[Options], Any]
+COPASI = (
+    "equal pairs fusing at (c - 1)/c of their rate, as in COPASI while the model type is deterministic: "
+    "set it to stochastic, or export the model again"
+)
+
+
+class Mistake(NamedTuple):
+    """A ``plain`` one only rescales whole kinds of event."""
+
+    words: str
+    factor: Factor
+    plain: bool = False
+
+
+def in_event(event: Event, factor: Factor) -> Factor:
+    return lambda o: factor(o) if o.event.name == event.name else 1.0
+
+
+def with_parameters(**changed: float) -> Factor:
+    return lambda o: o.event.law(o.mother._replace(**changed)) / o.event.law(o.mother)
+
+
+def _earlier_phi(o: Options, steps: Steps, updated: Array) -> Array:
+    """φ as it was before the last step at which it should have been ``updated``, over φ."""
+    phi, index = o.species.own / (o.species.own + o.species.other), np.arange(updated.size)
+    source = np.maximum.accumulate(np.where(steps.first_of_run, index, np.where(updated, index - 1, 0)))
+    return np.asarray(phi[source][o.step] / o.mother.phi)
+
+
+def _phi_of_each_size(o: Options, steps: Steps) -> Array:
+    """φ as it was when the count of this size last changed, over φ: the rate misses its dependence on the mother."""
+    order = np.lexsort((o.step, o.s))
+    step, phi = o.step[order], o.mother.phi[order]
+    fresh = (np.diff(step, prepend=-2) != 1) | steps.first_of_run[step]
+    fresh |= (np.diff(o.s[order], prepend=0) != 0) | (np.diff(o.count[order], prepend=0) != 0)
+    factor = np.empty(order.size)
+    factor[order] = phi[np.maximum.accumulate(np.where(fresh, np.arange(order.size), 0))] / phi
+    return factor
+
+
+def _by_size(o: Options, both: bool) -> Array:
+    """The same total rate, with one partner or both drawn in proportion to size."""
+    number, mass = o.daughters(), o.daughters(lambda size: size)
+    chance = o.s * o.u * (1 / (mass - o.s) + 1 / (mass - o.u)) if both else (o.s + o.u) / (number - 1)
+    return np.asarray(chance / mass * number * (number - 1) / 2)
+
+
+def _of_the_mother(model: SortingModel, steps: Steps) -> Iterator[Mistake]:
+    n0, reduced = model.n_a + model.n_b, model.chain == "reduced"
+    other, swapped = (BUDDING, "f in place of f'") if reduced else (FIRST_BUD, "the reduced chain's f' in place of f")
+    budding: dict[str, Factor] = {
+        "budding at N_B instead of N": lambda o: o.mother.phi,
+        "budding at the first N instead of the present one": lambda o: n0 / o.mother.n,
+        f"budding with {swapped}": lambda o: other.law(o.mother) / o.event.law(o.mother),
+    }
+    if model.phi_star and not reduced:
+        budding["budding without phi*"] = with_parameters(phi_star=0.0)
+    back: dict[str, Factor] = {
+        "back fusion without phi": lambda o: 1 / o.mother.phi,
+        "back fusion with 1 - phi in place of phi": lambda o: 1 / o.mother.phi - 1,
+        "back fusion with N_B/N0 in place of phi": lambda o: o.mother.n / n0,
+        "back fusion with phi taken after the event": lambda o: (o.mother.n + o.s / o.mother.phi) / (o.mother.n + o.s),
+        "one back-fusion rate for all daughters together": lambda o: 1 / o.daughters(),
+        "back fusion in proportion to size": lambda o: o.s,
+        "partners chosen by size in back fusion": lambda o: o.s * o.daughters() / o.daughters(lambda size: size),
+    }
+    yield from (Mistake(words, in_event(BUDDING, factor)) for words, factor in budding.items())
+    yield from (Mistake(words, in_event(BACK, factor)) for words, factor in back.items())
+    never = np.zeros(steps.wait.size, bool)
+    stale: list[Factor] = [
+        lambda o: _phi_of_each_size(o, steps),
+        lambda o: _earlier_phi(o, steps, ~never),  # one event old
+        lambda o: _earlier_phi(o, steps, np.diff(o.species.own, prepend=0) != 0),  # one change old
+        lambda o: _earlier_phi(o, steps, never),
+    ]
+    yield from (Mistake("a stale phi in back fusion", in_event(BACK, factor)) for factor in stale)
+
+
+def _of_the_daughters(phi_star: float) -> Iterator[Mistake]:
+    def equal(o: Options, factor: Any) -> Array:
+        return np.where(o.s == o.u, factor, 1.0)
+
+    shedding: dict[str, Factor] = {
+        "shedding at s - 1 instead of s": lambda o: 1 - 1 / o.s,
+        "one shedding rate for every size": lambda o: 1 / o.s,
+        "a dimer shedding at rate 1 instead of 2": lambda o: np.where(o.s == 2, 0.5, 1.0),
+        "a dimer that never sheds": lambda o: o.s > 2,
+        "the shedding daughter chosen regardless of size": lambda o: (
+            o.daughters(SHEDDING.weight) / o.daughters(lambda size: size > 1) / o.s
+        ),
+    }
+    fusion: dict[str, Factor] = {
+        "pairs of equal size counted twice": lambda o: equal(o, 2.0),
+        "pairs of unequal size counted twice": lambda o: 2 / equal(o, 2.0),
+        "pairs of equal size that never fuse": lambda o: equal(o, 0.0),
+        "n^2/2 pairs instead of n(n - 1)/2": lambda o: 1 / (1 - 1 / o.daughters()),
+        "k c^2/2 for equal sizes instead of k c(c - 1)/2": lambda o: equal(o, o.count / np.maximum(o.count - 1, 1)),
+        COPASI: lambda o: equal(o, 1 - 1 / o.count),
+        "fusion in proportion to the product of the sizes": lambda o: o.s * o.u,
+        "fusion in proportion to the sum of the sizes": lambda o: (o.s + o.u) / 2,
+    }
+    yield from (Mistake(words, in_event(SHEDDING, factor)) for words, factor in shedding.items())
+    yield from (Mistake(words, in_event(FUSION, factor)) for words, factor in fusion.items())
+    yield Mistake("partners chosen by size in fusion", in_event(FUSION, lambda o: _by_size(o, True)))
+    yield Mistake("partners chosen by size in fusion", in_event(FUSION, lambda o: _by_size(o, False)))
+    yield Mistake("pairs counted twice", in_event(FUSION, lambda o: 2.0), True)
+    if phi_star:
+        yield Mistake("shedding without f(1)", in_event(SHEDDING, with_parameters(phi_star=0.0)), True)
+
+
+def mistakes(model: SortingModel | PoolModel, steps: Steps, total: Array) -> Iterator[Mistake]:
+    """``total`` is the model's total rate at each step."""
+    if isinstance(model, SortingModel):
+        yield from _of_the_mother(model, steps)
+        if model.phi_star:
+            yield Mistake("a wrong phi*: 0, as if it were left out", with_parameters(phi_star=0.0))
+    if isinstance(model, PoolModel) or model.chain == "full":
+        yield from _of_the_daughters(float(model.phi_star))
+    if isinstance(model, SortingModel):  # in a pool, k doubled is pairs counted twice
+        yield Mistake("k doubled", with_parameters(ratio=2.0 * float(model.ratio)), True)
+    yield Mistake("k halved", with_parameters(ratio=float(model.ratio) / 2), True)
+    stale = np.where(steps.first_of_run, total, np.roll(total, 1)) / np.maximum(total, 1e-300)
+    yield Mistake("stale propensities: the waits follow the rates of the state before", lambda o: stale[o.step])

@@ -1,0 +1,149 @@
+"""Checks, and the verdict that they add up to."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from .._support.compiled import Array
+from .._support.errors import spoken
+from ..formats.records import aligned, to_html
+
+FIT_ALPHA = 0.01  # an explanation is offered if the data pass against it at this level
+MOST_UNSEEN = 0.5  # data that could hide a larger relative bias prove too little for a pass
+POWER_Z = 1.645  # a bias counts as seen if it is caught 19 times in 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """One test. It fails if ``p_value``, an upper bound, is below ``level``, its share of alpha.
+
+    A rate check also gives the observed over the model's rate as ``estimate``, with its standard error and
+    with an ``interval`` that holds the true ratio with probability 1 − ``level``.
+    """
+
+    name: str
+    p_value: float
+    level: float
+    detail: str
+    estimate: float | None = None
+    std_error: float | None = None
+    interval: tuple[float, float] | None = None
+
+    @property
+    def passed(self) -> bool:
+        return self.p_value >= self.level
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Data against the exact law, for a picture."""
+
+    x_label: str
+    y_label: str
+    x: Array | Sequence[str]
+    observed: Array
+    exact: Array
+    scale: str = "linear"
+    errors: Array | None = None
+    band: tuple[Array, Array] | None = None
+    truth: str = "exact"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """``verdict`` is ``"pass"``, ``"fail"`` or ``"inconclusive"``, and ``findings`` say why in words.
+
+    ``unseen_bias`` is the relative bias that these data would catch 19 times in 20: in the time scale for
+    times and courses, in k for sizes, and in the least-seen rate for events.
+    """
+
+    verdict: str
+    checks: tuple[Check, ...]
+    findings: tuple[str, ...]
+    alpha: float
+    samples: int
+    unseen_bias: float
+    _panels: tuple[Panel, ...] = field(default=(), repr=False, compare=False)
+
+    def _parts(self) -> tuple[str, list[list[str]]]:
+        rows = [["ok" if c.passed else "FAILED", c.name, f"p = {c.p_value:.2g}", c.detail] for c in self.checks]
+        return f"{self.verdict.upper()}: {self.samples:,} samples, false-alarm rate {self.alpha:g}", rows
+
+    def __str__(self) -> str:
+        head, rows = self._parts()
+        return "\n".join([head, *(f"  {row}" for row in aligned(rows)), *(f"- {finding}" for finding in self.findings)])
+
+    def _repr_html_(self) -> str:
+        head, rows = self._parts()
+        return to_html(head, [["", "check", "p-value", "detail"], *rows], self.findings)
+
+    def assert_passed(self) -> None:
+        """Let a test suite fail unless the verdict is a pass.
+
+        Raises
+        ------
+        AssertionError
+            With the whole report as its message.
+
+        Examples
+        --------
+        >>> model = ve.SortingModel(n_a=5, n_b=5, ratio=3)
+        >>> ve.validate.events(ve.simulate.events(model, runs=1000), model).assert_passed()
+        """
+        __tracebackhide__ = True
+        if self.verdict != "pass":
+            raise AssertionError(str(self))
+
+
+def all_passed(checks: Sequence[Check]) -> bool:
+    return all(check.passed for check in checks)
+
+
+def worst_of(name: str, found: Sequence[tuple[float, str]], level: float) -> Check:
+    """One check from many p-values with their words, by the union bound."""
+    p_value, detail = min(found, default=(1.0, "nothing to test"))
+    return Check(name=name, p_value=min(1.0, p_value * max(1, len(found))), level=level, detail=detail)
+
+
+def likely(causes: list[str], otherwise: str) -> list[str]:
+    return [f"The data fit {cause}." for cause in causes] or [otherwise]
+
+
+def impossible(name: str, findings: Sequence[str], alpha: float, samples: int) -> Report:
+    """The report on data that the model cannot produce at all."""
+    check = Check(name=name, p_value=0.0, level=alpha, detail=findings[0])
+    report = conclude(
+        [check], findings, alpha=alpha, samples=samples, unseen=math.inf, unseen_in="", enough=False, panels=[]
+    )
+    return replace(report, findings=report.findings[1:])
+
+
+def conclude(
+    checks: Sequence[Check],
+    findings: Sequence[str],
+    *,
+    alpha: float,
+    samples: int,
+    unseen: float,
+    unseen_in: str,
+    enough: bool,
+    panels: Sequence[Panel] = (),
+) -> Report:
+    verdict = "fail" if not all_passed(checks) else "pass" if enough else "inconclusive"
+    size = f"A bias of up to {100 * unseen:.2g}%" if unseen < 0.995 else "A bias of 100% or more"
+    summary = {
+        "fail": "Failed: " + "; ".join(check.name for check in checks if not check.passed) + ".",
+        "pass": f"No check failed. {size} in {unseen_in} could have gone unseen.",
+        "inconclusive": f"Too little data for a verdict. {size} in {unseen_in} could have gone unseen.",
+    }[verdict]
+    return Report(
+        verdict=verdict,
+        checks=tuple(checks),
+        findings=(summary, *map(spoken, findings)),
+        alpha=alpha,
+        samples=samples,
+        unseen_bias=float(unseen),
+        _panels=tuple(panels),
+    )

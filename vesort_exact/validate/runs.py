@@ -1,0 +1,255 @@
+"""Tells what kind of data some runs are, so that a file of another kind is judged as what it is, or refused."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._support.compiled import Array
+from .._support.errors import InputError
+from .._support.numbers import Number, proportion, rational, whole
+from ..formats.logs import EventLog
+from ..formats.read import read_runs, sources
+from ..formats.read.read_runs import Runs
+from ..formats.read.read_sizes import counted_sizes
+from ..formats.read.sheet import Sheet
+from ..model.pool import PoolModel, pool_from, starts_whole
+from ..model.sorting import SortingModel, require_chain
+from .clocks import grid_step
+from .courses.verdict import judge_course, judge_means
+from .event_logs.causes import why_impossible
+from .event_logs.steps import ImpossibleLog, steps_of
+from .event_logs.verdict import judge_events
+from .report import Report, impossible
+
+_AS_COURSE = "These are states on a time grid, not single events, so they were judged as a course."
+_AS_EVENTS = "These are single events, not states on a time grid, so they were judged as an event log."
+_AS_CHANGES = "The rows are on no grid, so they were taken to show every change of the mother, and judged as a course."
+_NEITHER = "the rows are neither on a time grid nor single events; record the runs at fixed times"
+_HEAD = 100_000
+
+
+def _refuse_other_kinds(sheet: Sheet, model: SortingModel | PoolModel, time: float | None) -> None:
+    states = sheet.find(sources.SIZES["b"]) is not None or counted_sizes(sheet, "b")
+    if (
+        sheet.find(sources.MOTHER["b"]) is None
+        and not states
+        and (len(sheet.columns) == 1 or sheet.find(sources.TIME) is not None)
+    ):
+        raise sheet.lacks("column B (or n_b)", "; for sorting times use `validate.times|validate times`")
+    if sheet.find(sources.MOTHER["b"]) is None and states and sheet.find(sources.TIME) is None and time is None:
+        raise sheet.lacks("column time", "; for snapshots of a pool use `validate.sizes|validate sizes`")
+
+
+def _final_time(log: EventLog) -> float | None:
+    """The one time at which every run that has not sorted was stopped, if each row is a run."""
+    mixed = np.ones(log.time.size, bool)
+    for own in (log.n_a, log.n_b):
+        mixed &= own is None or own > 0
+    times = log.time[mixed] if mixed.any() else log.time
+    if not mixed.any() and np.ptp(times):
+        raise InputError("every row is sorted, so these are sorting times; use `validate.times|validate times`")
+    lone = np.unique(log.run).size == log.run.size or log.time.max() <= times[0]
+    return float(times[0]) if times[0] > 0 and not np.ptp(times) and lone else None
+
+
+def _longest_run(log: EventLog) -> Array:
+    labels, lengths = np.unique(log.run, return_counts=True)
+    return np.unique(log.time[log.run == labels[lengths.argmax()]])
+
+
+def _spacing(log: EventLog) -> tuple[bool, bool, Array]:
+    """From the first rows: whether the gaps in a run are equal, whether the runs share their times, and the gaps."""
+    order = np.argsort(log.run, kind="stable")[:_HEAD]
+    run, time = log.run[order], log.time[order]
+    gaps = np.diff(time)[np.diff(run) == 0]
+    if not gaps.size or np.mean(gaps == 0) > 0.02:
+        return False, False, gaps
+    blur, usual = 2e-5 * time[1:][np.diff(run) == 0], np.median(gaps)  # of times written with six digits
+    clear = blur < usual / 5
+    even = clear.sum() > 3 and np.mean((np.abs(gaps - usual) <= 2e-3 * gaps + blur)[clear]) > 0.9
+    return bool(even), np.unique(time.astype(np.float32)).size < 0.7 * time.size, gaps
+
+
+def _skips_buds(log: EventLog) -> bool:
+    """Whether the mother ever loses more than one unit from a row to the next."""
+    order = np.argsort(log.run, kind="stable")
+    mass = sum(own[order] for own in (log.n_a, log.n_b) if own is not None)
+    return bool(np.any((np.diff(mass) < -1) & (np.diff(log.run[order]) == 0)))
+
+
+def _lacks_starts(log: EventLog, model: SortingModel | PoolModel) -> bool:
+    """Whether every run opens just after its first bud."""
+    if isinstance(model, PoolModel) or log.n_b is None or not log.time.all():
+        return False
+    first = np.unique(log.run, return_index=True)[1]
+    return bool(
+        np.all(log.n_b[first] + (model.n_a if log.n_a is None else log.n_a[first]) == model.n_a + model.n_b - 1)
+    )
+
+
+def _judged(runs: Runs, model: SortingModel | PoolModel, alpha: float, asked: str, start: bool | None) -> Report:
+    def as_course(grid: Array, carry: bool = False, found: Runs = runs) -> Report:
+        found = replace(found, notes=[_AS_COURSE] * (asked == "events") + found.notes)
+        return judge_course(found, grid, model, alpha, carry=carry, whole=start)
+
+    log = runs.log
+    if (time := _final_time(log)) is not None:
+        return as_course(np.array([time]), found=replace(runs, log=replace(log, run=np.arange(log.time.size))))
+    even, shared, gaps = _spacing(log)
+    if even:
+        return as_course(_longest_run(log))
+    has_daughters = log.counts_b is not None or getattr(model, "chain", "") == "reduced"
+    faults = None
+    if has_daughters or (asked == "events" and not shared):
+        try:
+            steps = steps_of(log, model, runs.where)
+            on_grid = shared and gaps.all() and np.unique(log.time).size <= 1.05 * _longest_run(log).size
+            if not on_grid or 2 * len(steps) > log.time.size > 20 * np.unique(log.run).size:
+                return judge_events(
+                    replace(runs, notes=[_AS_EVENTS] * (asked == "course") + runs.notes), steps, model, alpha
+                )
+        except ImpossibleLog as error:
+            faults = error
+    if gaps.all() and gaps.size:
+        step, longest = grid_step(log.time[:_HEAD]), _longest_run(log)
+        if np.unique(log.time.astype(np.float32)).size <= 1.05 * longest.size and shared:
+            return as_course(longest)
+        if step and step > np.median(gaps) / 20:  # a grid, less the rows in which nothing changed
+            return as_course(step * np.unique(np.rint(log.time / step)), carry=True)
+    if _lacks_starts(log, model):
+        raise InputError("every run opens after its first event; add a row with its state at time 0")
+    if (asked == "course" and faults.shapes >= 6) if faults else _skips_buds(log):
+        raise InputError(_NEITHER)
+    if faults:
+        raise faults
+    grid = np.linspace(0, np.quantile(log.time, 0.999), 201)
+    return as_course(grid, carry=True, found=replace(runs, notes=[_AS_CHANGES, *runs.notes]))
+
+
+def _verdict(
+    data: Any,
+    model: SortingModel | PoolModel,
+    alpha: float,
+    asked: str,
+    runs: int | None = None,
+    time: float | None = None,
+    start: bool | None = None,
+) -> Report:
+    if isinstance(model, SortingModel):
+        require_chain(model, "a verdict on runs")
+    elif model.kernel != "constant" and asked == "events":
+        raise InputError("an event log is judged for the constant kernel only")
+    if isinstance(data, EventLog):
+        found = Runs(data, lambda row: f"row {row + 1}", [], {})
+    else:
+        sheets = [read_runs.in_long_form(sheet, means=runs is not None) for sheet in sources.sheets_of(data)]
+        if sheets[0].find(sources.MEAN) is not None and sheets[0].find(sources.MOTHER["b"]) is None:
+            if asked == "events":
+                raise InputError(f"{sheets[0].source} is a table of means; use `validate.course|validate course`")
+            return judge_means(sheets, model, alpha, runs)
+        _refuse_other_kinds(sheets[0], model, time)
+        found = read_runs.runs_of(sheets, time)
+    if runs is not None:
+        raise InputError("`runs` is for a table of means, with columns time, mean and sd")
+    try:
+        return _judged(found, model, alpha, asked, start)
+    except ImpossibleLog as faults:
+        causes = why_impossible(found.log, model, faults) if faults.shapes else ()
+        name = "possible transitions" if asked == "events" else "possible states"
+        return impossible(name, [*faults.args, *causes, *found.notes], alpha, found.log.time.size)
+
+
+def events(
+    data: Any,
+    model: SortingModel | PoolModel | None = None,
+    *,
+    alpha: float = 1e-3,
+    n: Number | None = None,
+    ratio: Number | None = None,
+    phi_star: Number | None = None,
+    budding_rate: Number | None = None,
+) -> Report:
+    """Judge a log with one row for every event, at any system size, and name the rule that is off.
+
+    States on a time grid are judged as a course.
+
+    Parameters
+    ----------
+    data : path, list of paths, EventLog or table
+        The columns ``run, time, n_b, sizes`` or ``time, B, D1, D2, …``, with times in 1/K, or in the unit of the
+        model's ``budding_rate``.
+    model : SortingModel or PoolModel
+        What the simulator is meant to simulate.
+    alpha : float
+        The chance, at most, that a right simulator fails.
+    n, ratio, phi_star, budding_rate : optional
+        The parameters of a :class:`PoolModel`, in place of ``model``.
+
+    Returns
+    -------
+    Report
+        The verdict, the checks, and findings in words.
+
+    Examples
+    --------
+    >>> log = ve.simulate.events(ve.SortingModel(n_a=50, n_b=50, ratio=4), runs=100)
+    >>> ve.validate.events(log, ve.SortingModel(n_a=50, n_b=50, ratio=2)).findings[-1]
+    'The data fit k doubled.'
+    """
+    if isinstance(subject := model, SortingModel) and n is ratio is phi_star is budding_rate is None:
+        return _verdict(data, subject, proportion(alpha, "alpha"), "events")
+    if model is None and n is None:
+        raise InputError("give a SortingModel or a PoolModel")
+    pool = pool_from(model, n=n, ratio=ratio, phi_star=phi_star, budding_rate=budding_rate)
+    return _verdict(data, pool, proportion(alpha, "alpha"), "events")
+
+
+def course(
+    data: Any,
+    model: SortingModel | PoolModel,
+    *,
+    alpha: float = 1e-3,
+    runs: int | None = None,
+    time: Number | None = None,
+    start: str | None = None,
+) -> Report:
+    """Judge states recorded on a time grid against the solution of the master equation.
+
+    Where that is out of reach, the yardstick is our own simulator. An event log is judged as one.
+
+    Parameters
+    ----------
+    data : path, folder, list of paths, table or list of tables
+        Runs with the columns ``time, B`` and any of ``D1, D2, …``; final states alone; or ``time, mean, sd`` of N_B.
+        Times are in 1/K, or in the unit of the model's ``budding_rate``.
+    model : SortingModel or PoolModel
+        What the simulator is meant to simulate.
+    alpha : float
+        The chance, at most, that a right simulator fails.
+    runs : int, optional
+        The number of runs behind a table of means, if it has no column ``runs``.
+    time : number, optional
+        When final states were taken, if they have no column ``time``.
+    start : str, optional
+        How a pool starts, if no row shows it: as single ``"vesicles"`` or as one ``"compartment"``. By default either
+        may pass.
+
+    Returns
+    -------
+    Report
+        The verdict, the checks, and findings in words.
+
+    Examples
+    --------
+    >>> model = ve.SortingModel(n_a=6, n_b=8, ratio=3)
+    >>> ve.validate.course(ve.simulate.course(model, [0.2, 0.5, 1, 2]), model).assert_passed()
+    """
+    if not isinstance(model, SortingModel | PoolModel):
+        raise InputError(f"expected a SortingModel or a PoolModel, got {type(model).__name__}")
+    runs = None if runs is None else whole(runs, "runs", least=1)
+    at = None if time is None else float(rational(time, "time", positive=True))
+    stated = None if start is None else starts_whole(model, start)
+    return _verdict(data, model, proportion(alpha, "alpha"), "course", runs, at, stated)
