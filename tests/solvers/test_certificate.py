@@ -92,3 +92,10 @@ def test_fill_count_is_that_of_a_dense_factor():
     order = np.random.default_rng(0).permutation(195)
     factor = np.linalg.cholesky(pattern.toarray()[np.ix_(order, order)])
     assert elimination.fill(pattern, order, math.inf)[0] == np.count_nonzero(factor) - 195
+
+
+def test_a_stalled_solve_does_not_borrow_an_earlier_proof(monkeypatch):
+    solver, _ = choice.solver_for(stored.build(ve.SortingModel(n_a=4, n_b=12, ratio=30)).chain, "multilevel")
+    x, bound = solver.solve(solver.cycle.source(), 1e-9)
+    monkeypatch.setattr("vesort_exact.solvers.iterative.multilevel._MAX_ITERATIONS", 1)
+    assert bound < 1e-9 and solver.solve(solver.cycle.holding(x)[0], 1e-9)[1] == float("inf")

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
+from itertools import pairwise
 from typing import TypeVar
 
 from .errors import LimitError
@@ -72,6 +73,17 @@ def in_parallel(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[R
     for future in started:
         future.result()
     return [results[index] for index in range(len(tasks))]
+
+
+def staged(levels: Iterable[Sequence[int]]) -> list[list[slice]]:
+    """Stages of tasks that can run at once, from where each level is cut. Levels too small to cut go in one task."""
+    stages: list[list[slice]] = []
+    for cuts in levels:
+        tasks = [slice(int(lo), int(hi)) for lo, hi in pairwise(cuts)]
+        if len(tasks) == 1 and stages and len(stages[-1]) == 1:
+            tasks = [slice(stages.pop()[0].start, tasks[0].stop)]
+        stages.append(tasks)
+    return stages
 
 
 def available_memory() -> int:

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._support.compiled import Array
+from .._support.runtime import staged
 from .links import MAX_UNITS, Links, rank_links, rank_table
 from .sweep_kernels import CHUNK
 
@@ -35,22 +36,16 @@ class Layout:
         states = self.chunks[:, 3] * (units - self.chunks[:, 0] - self.chunks[:, 1])
         edges = np.searchsorted(self.chunks[:, 0], np.arange(self.chunks[-1, 0] + 2))
         self.widest = int(sizes.sum(axis=1).max())
-        self.stages: list[list[slice]] = []  # the tasks of a stage can run at once
-        for level_start, level_end in pairwise(edges):
-            tasks = self._share(states, level_start, level_end)
-            if len(tasks) == 1 and self.stages and len(self.stages[-1]) == 1:  # small levels go in one call
-                tasks = [slice(self.stages.pop()[0].start, int(level_end))]
-            self.stages.append(tasks)
+        self.stages = staged(self._cuts(states, *level) for level in pairwise(edges))
         self.tasks = [task for tasks in self.stages for task in tasks]
-        self.slabs = self._share(states // 30, 0, len(states))
+        self.slabs = staged([self._cuts(states // 30, 0, len(states))])[0]
         self._links: dict[int, Links] = {}
 
     @staticmethod
-    def _share(states: Array, lo: int, hi: int) -> list[slice]:
+    def _cuts(states: Array, lo: int, hi: int) -> list[int]:
         done = np.cumsum(states[lo:hi])
         count = max(1, min(8, done[-1] // _TASK_STATES[0]) // 2 * 2, done[-1] // _TASK_STATES[1])
-        cuts = np.unique([0, *np.searchsorted(done, done[-1] * np.arange(1, count) / count), hi - lo]) + lo
-        return [slice(int(cuts[i]), int(cuts[i + 1])) for i in range(len(cuts) - 1)]
+        return sorted({lo, *(lo + np.searchsorted(done, done[-1] * np.arange(1, count) / count)), hi})
 
     def links(self, task: slice) -> Links:
         """A task's links: ranked on first use, and again at each use unless they are kept."""

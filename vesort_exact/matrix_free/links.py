@@ -12,7 +12,7 @@ A *link* packs the neighbour's rank and the event's multiplicity into 32 bits.
 
 from __future__ import annotations
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -122,46 +122,72 @@ def _resized(below: Array, core: Array, at: int, change: int, after: int) -> int
     return peek(core, _HEAD + at) + own + peek(core, after + at + 1) << WEIGHT_BITS | peek(core, _HELD + part) + 1
 
 
+@leaf
+def _link_fusions_of_two(below: Array, core: Array, length: int, fusions: Array, fused: int) -> int:
+    """Write them after the place ``fused``, and return the place of the last."""
+    at = opaque(0)
+    while at < length:  # the first of each distinct part
+        part, small = peek(core, _PARTS + at), opaque(1)
+        while 2 * small < part:
+            fused += 1
+            poke(fusions, fused, _fusion_of_two(below, core, at, small))
+            small = opaque(small + 1)
+        at += peek(core, _HELD + part)
+    return fused
+
+
+@leaf
+def _link_singletons(below: Array, core: Array, length: int, run: int, lists: Any, fused: int, shed: int) -> Any:
+    """The same for the fusions with a singleton and for the sheddings, in which one part gains or loses a unit."""
+    (fusions, sheds), at, one = lists, opaque(0), opaque(1)
+    while at < length:
+        part = peek(core, _PARTS + at)
+        if part > 1:
+            fused += 1
+            poke(fusions, fused, _resized(below, core, at, -one, opaque(_AFTER_LOSS)))
+        at += peek(core, _HELD + part)
+        if run > 1:  # each unit of the larger daughter can be the one that is shed
+            link, shed = _resized(below, core, at - 1, one, opaque(_AFTER_GAIN)), shed + 1
+            poke(sheds, shed, link + (part + 1) * (link & WEIGHT_MASK))
+    return fused, shed
+
+
+@leaf
+def _link_back_fusions(below: Array, core: Array, length: int, run: int, backs: Array, first: int, stride: int) -> None:
+    part = one = opaque(1)
+    while part < run - 1:
+        rank = peek(core, _HEAD + peek(core, _UP_TO + part)) + _inserted(below, core, part, part, one, length)
+        poke(backs, first + (part - 1) * stride, rank << WEIGHT_BITS | peek(core, _HELD + part) + 1)
+        part = opaque(part + 1)
+
+
+@leaf
+def _forget(core: Array, length: int) -> None:
+    while length > 0:
+        length = opaque(length - 1)
+        poke(core, _HELD + peek(core, _PARTS + length), 0)
+
+
 @kernel
 def _rank(below: Array, chunks: Array, core: Array, fusions: Array, sheds: Array, backs: Array, cursors: Array) -> None:
     """A core's fusions are a header with two counts; those of two larger daughters; those with a singleton; and that of
     two singletons, of weight 0 if there is no dimer. Its sheddings are a count, and those that leave a part."""
-    units, fused, shed, one = below.shape[0] - 1, 0, 0, opaque(1)
+    units, header, shed_header = below.shape[0] - 1, 0, 0
     for row in range(len(chunks)):
         level, length, first, count = chunks[row, 0], chunks[row, 1], chunks[row, 2], chunks[row, 3]
         run, returned = units - level - length, cursors[row, 2]
         for member in range(count):
             unrank(below, level, length, first + member, core)
-            without_dimer, header, at = _describe(below, core, length, run), fused, opaque(0)
-            while at < length:  # the first of each distinct part
-                part, small = peek(core, _PARTS + at), one
-                while 2 * small < part:
-                    fused += 1
-                    poke(fusions, fused, _fusion_of_two(below, core, at, small))
-                    small = opaque(small + 1)
-                at += peek(core, _HELD + part)
-            middle, shed_header, at = fused, shed, opaque(0)
-            while at < length:
-                part = peek(core, _PARTS + at)
-                if part > 1:
-                    fused += 1
-                    poke(fusions, fused, _resized(below, core, at, -one, opaque(_AFTER_LOSS)))
-                at += peek(core, _HELD + part)
-                if run > 1:  # each unit of the larger daughter can be the one that is shed
-                    link, shed = _resized(below, core, at - 1, one, opaque(_AFTER_GAIN)), shed + 1
-                    poke(sheds, shed, link + (part + 1) * (link & WEIGHT_MASK))
+            without_dimer = _describe(below, core, length, run)
+            middle = _link_fusions_of_two(below, core, length, fusions, header)
+            fused, shed = _link_singletons(below, core, length, run, (fusions, sheds), middle, shed_header)
             poke(fusions, header, middle - header << WEIGHT_BITS | fused - middle)
             poke(fusions, fused + 1, without_dimer << WEIGHT_BITS | 1 if peek(core, _HELD + 1) else 0)
             poke(sheds, shed_header, shed - shed_header)
-            fused, shed, part = fused + 2, shed + 1, one
-            while part < run - 1:
-                rank = peek(core, _HEAD + peek(core, _UP_TO + part)) + _inserted(below, core, part, part, one, length)
-                poke(backs, returned + (part - 1) * count + member, rank << WEIGHT_BITS | peek(core, _HELD + part) + 1)
-                part = opaque(part + 1)
-            while at > 0:
-                at = opaque(at - 1)
-                poke(core, _HELD + peek(core, _PARTS + at), 0)
-        cursors[row + 1, 0], cursors[row + 1, 1] = fused, shed
+            _link_back_fusions(below, core, length, run, backs, returned + member, count)
+            _forget(core, length)
+            header, shed_header = fused + 2, shed + 1
+        cursors[row + 1, 0], cursors[row + 1, 1] = header, shed_header
 
 
 def rank_links(below: Array, chunks: Array) -> Links:

@@ -21,7 +21,7 @@ from scipy import sparse
 
 from .._support.compiled import Array, kernel, leaf
 from .._support.numbers import UNIT_ROUNDOFF
-from .._support.runtime import in_parallel
+from .._support.runtime import in_parallel, staged
 from ..chains.partitions import partition_pool
 from ..chains.stored import RATE_ERROR
 from ..model.events import Mother, events_of, mother_rates
@@ -178,21 +178,22 @@ class ProductCycle:
         self.rounding = 2 * RATE_ERROR["full"] + (max(outer.most_edges, inner.most_edges) + 12) * UNIT_ROUNDOFF
         self._rows = [slice(*ends) for ends in pairwise(outer.cuts)]
         # Every event changes the number of daughters, so rows that share it and their mass can run at once.
-        self._stages: list[list[tuple[int, int]]] = []
         cells = np.flatnonzero(
             np.diff(outer.daughters, prepend=-1, append=-1) | np.diff(outer.mass, prepend=-1, append=-1)
         )
-        for lo, hi in pairwise(cells.tolist()):
-            count = max(1, min(hi - lo, (hi - lo) * inner.size // _TASK_STATES))
-            if count == 1 and self._stages and len(self._stages[-1]) == 1:
-                lo = self._stages.pop()[0][0]
-            self._stages.append(list(pairwise(np.linspace(lo, hi, count + 1).astype(int).tolist())))
+        tasks = np.clip(np.diff(cells) * inner.size // _TASK_STATES, 1, np.diff(cells))
+        self._stages = staged(
+            np.linspace(lo, hi, count + 1).astype(int).tolist()
+            for (lo, hi), count in zip(pairwise(cells), tasks, strict=True)
+        )
 
-    def _relax(self, mode: int, stages: list[list[tuple[int, int]]], x: Array, rhs: Array) -> None:
+    def _relax(self, mode: int, stages: list[list[slice]], x: Array, rhs: Array) -> None:
         pools, vectors = (self._outer.arrays, self._inner.arrays), (x, rhs, self.work, self._kept)
         cuts, width = self._inner.cuts, self._inner.size
         for tasks in stages:
-            in_parallel(lambda task: relax_rows(mode, *task, pools, cuts, vectors, np.empty((2, width))), tasks)
+            in_parallel(
+                lambda task: relax_rows(mode, task.start, task.stop, pools, cuts, vectors, np.empty((2, width))), tasks
+            )
 
     def _grid(self, x: Array) -> Array:
         return (x if x.size == self.size else np.pad(x, (0, self.size - x.size))).reshape(-1, self._inner.size)

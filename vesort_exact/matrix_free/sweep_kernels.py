@@ -125,6 +125,59 @@ def _write_inflow(scratch: Array, batch: Any, x: Array, out: Array, begin: int, 
         i, at = opaque(i + stride), at + run
 
 
+@leaf
+def _sources(mode: int, starts: Array, level: int, length: int, half: int) -> tuple[int, tuple[int, int, int], int]:
+    """By how much a group's place is shifted in what is written; and where the groups begin that fuse into it, in the
+    three ways, and that shed into it. While rising, a level lies in the ``half`` that its parity picks."""
+    side = starts.shape[0]
+    group, beneath = level * side + length, max(level - 1, 0) * side
+    own = peek(starts, group - length) - (level & 1) * half if mode == RISE else 0
+    last, under = peek(starts, beneath) - (~level & 1) * half if mode == RISE else 0, beneath + max(length, 1)
+    two, one, none = peek(starts, under + 1), peek(starts, under), peek(starts, under - 1)
+    return own, (two - last, one + 1 - last, none + 2 - last), peek(starts, group + side) - 1
+
+
+@leaf
+def _fused_and_shed(mode: int, scratch: Array, batch: Any, lanes: Any, laws: Any, links: Any, vectors: Any) -> Any:
+    """Begin the batch's inflow with fusion, the right-hand side and shedding. Returns the next places in the links."""
+    (i, stride, end), (at, run, c), (fusion, shedding) = batch, lanes, laws
+    (fusions, fused, lower, sheds, shed, upper), (beneath, above, rhs, work), left = links, vectors, run - c
+    while i < end:
+        if mode == FALL:
+            flow = load(work, at, 0, left)
+        else:
+            flow, fused = _by_fusion(fusions, fused, beneath, lower, run, c)
+            flow = times(fusion, flow)
+        if mode == RISE:
+            if at < rhs.size:
+                flow = fma(load(scratch, _OUT + c, 0, WIDTH), load(rhs, at, 0, min(left, rhs.size - at)), flow)
+            store(work, at, left, flow)
+        header, shed = shed, shed + 1 + peek(sheds, shed)
+        store(
+            scratch,
+            i,
+            WIDTH,
+            fma(shedding, sum_links(sheds, header + 1, shed, above, upper + c, run - 1, 1 - c, left), flow),
+        )
+        i, at = i + stride, at + run
+    return fused, shed
+
+
+@leaf
+def _add_larger(scratch: Array, batch: Any, group: Any, tables: Any, shedding: Any, links: Any, above: Array) -> None:
+    """Add the inflow from cores with one more part: it fuses back, or it is a dimer that sheds."""
+    (level, length, run, c), (starts, back), (backs, first, count) = group, tables, links
+    side, units, left = starts.shape[0], starts.shape[0] - 1, run - c
+    longer = level * side + length + 1
+    if run > 2:  # a dimer sheds at rate 2 and leaves the core, by the link that its back fusion has
+        dimers = peek(starts, longer + side) - 2 + c, run - 2, 2 - c, left
+        _add_linked_runs(scratch, batch, plus(shedding, shedding), backs, first, above, dimers)
+    for part in range(1, left - 1):  # the law of back fusion depends on the size
+        law = load(back, (level * units + part) * units + length + c, 0, WIDTH)
+        larger = peek(starts, longer + part * side) + c, run - 1 - part, 0, left - 1 - part
+        _add_linked_runs(scratch, batch, law, backs, first + (part - 1) * count, above, larger)
+
+
 @kernel
 def relax(mode: int, chunks: Array, links: Any, tables: Any, vectors: Any, scratch: Array, moved: Array) -> None:
     """Visit the runs of these chunks, which FALL does backwards. x stays as it is.
@@ -140,45 +193,25 @@ def relax(mode: int, chunks: Array, links: Any, tables: Any, vectors: Any, scrat
         row = len(chunks) - 1 - visit if mode == FALL else visit
         level, length, first, count = chunks[row, 0], chunks[row, 1], chunks[row, 2], chunks[row, 3]
         run, fused, shed, returned = units - level - length, cursors[row, 0], cursors[row, 1], cursors[row, 2]
-        group, under, side = level * (units + 1) + length, max(level - 1, 0) * (units + 1) + max(length, 1), units + 1
         _describe(scratch, weights, back, level, length, run)
-        own = peek(starts, group - length) - (level & 1) * (halves.size >> 1) if mode == RISE else 0
-        last = peek(starts, max(level - 1, 0) * side) - (~level & 1) * (halves.size >> 1) if mode == RISE else 0
-        two, one, none = peek(starts, under + 1), peek(starts, under), peek(starts, under - 1)
-        lower, upper = (two - last, one + 1 - last, none + 2 - last), peek(starts, group + side) - 1
-        begin, stride = peek(starts, group) + first * run, run + (-run & WIDTH - 1)
+        own, lower, upper = _sources(mode, starts, level, length, halves.size >> 1)
+        begin, stride = starts[level, length] + first * run, run + (-run & WIDTH - 1)
         for done in range(0, count, _BATCH_SIZE // stride):
-            end, fused_next, shed_next = _BATCH + min(count - done, _BATCH_SIZE // stride) * stride, fused, shed
+            end = _BATCH + min(count - done, _BATCH_SIZE // stride) * stride
+            near, larger = (fusions, fused, lower, sheds, shed, upper), (backs, returned + done, count)
             for c in range(0, run, WIDTH):
-                i, at, left, fused_next, shed_next = _BATCH + c, begin + c, run - c, fused, shed
-                fusion = load(weights, (BY_FUSION * units + level) * units + length + c, 0, left)
-                shedding = load(weights, (BY_SHEDDING * units + level) * units + length + c, 0, left)
-                while i < end:
-                    if mode == FALL:
-                        flow = load(work, at, 0, left)
-                    else:
-                        flow, fused_next = _by_fusion(fusions, fused_next, beneath, lower, run, c)
-                        flow = times(fusion, flow)
-                        if mode == RISE:
-                            if at < rhs.size:
-                                source = load(rhs, at, 0, min(left, rhs.size - at))
-                                flow = fma(load(scratch, _OUT + c, 0, WIDTH), source, flow)
-                            store(work, at, left, flow)
-                    header, shed_next = shed_next, shed_next + 1 + peek(sheds, shed_next)
-                    source = sum_links(sheds, header + 1, shed_next, above, upper + c, run - 1, 1 - c, left)
-                    store(scratch, i, WIDTH, fma(shedding, source, flow))
-                    i, at = i + stride, at + run
-                batch = _BATCH + c, stride, end
-                if run > 2:  # a dimer sheds at rate 2 and leaves the core, by the link that its back fusion has
-                    dimers = peek(starts, group + side + 1) - 2 + c, run - 2, 2 - c, left
-                    _add_linked_runs(scratch, batch, plus(shedding, shedding), backs, returned + done, above, dimers)
-                for part in range(1, left - 1):  # the law of back fusion depends on the size
-                    law = load(back, (level * units + part) * units + length + c, 0, WIDTH)
-                    larger = peek(starts, group + part * side + 1) + c, run - 1 - part, 0, left - 1 - part
-                    _add_linked_runs(scratch, batch, law, backs, returned + (part - 1) * count + done, above, larger)
+                batch, cell = (_BATCH + c, stride, end), level * units + length + c
+                laws = (
+                    load(weights, BY_FUSION * units**2 + cell, 0, run - c),
+                    load(weights, BY_SHEDDING * units**2 + cell, 0, run - c),
+                )
+                fused, shed = _fused_and_shed(
+                    mode, scratch, batch, (begin + c, run, c), laws, near, (beneath, above, rhs, work)
+                )
+                _add_larger(scratch, batch, (level, length, run, c), (starts, back), laws[1], larger, above)
                 if mode == INFLOW:
                     _write_inflow(scratch, batch, x, work, begin, run, c)
             if mode != INFLOW:
                 _solve_runs(scratch, run, stride, end)
                 _write_runs(scratch, (begin, own, row * units, run, stride, end), beyond, x, out, moved, sign)
-            begin, fused, shed = begin + _BATCH_SIZE // stride * run, fused_next, shed_next
+            begin += _BATCH_SIZE // stride * run

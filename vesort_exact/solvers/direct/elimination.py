@@ -161,27 +161,14 @@ class Elimination:
         mantissas, exponents = self._factors.occupancy(rhs * cycle.out[: rhs.size], cycle.exponents[: rhs.size])
         return np.asarray(np.ldexp(mantissas, (exponents - cycle.exponents).clip(-1100, 1000).astype(np.int32)))
 
-    def _refined(self, x: Array, rhs: Array) -> tuple[Array, float]:
-        """x after one correction, and its error for the rates as they are stored.
-
-        The count of roundings grows with the size of the factors, but here it spoils only the correction. That is
-        solved for each sign apart, as the count needs.
-        """
-        left, doubt = refinement.residual(self.cycle, x, rhs)
-        gain, loss, unknown = (self._scaled(part) for part in (np.maximum(left, 0), np.maximum(-left, 0), doubt))
-        better = x + (gain - loss)
-        if not better.min() > 0:
-            return x, math.inf
-        error = ((self._rounding + 8 * UNIT_ROUNDOFF) * (gain + loss) + unknown + 1e-300) / better
-        return better, 1.01 * float(error.max()) + (8 + self.cycle.chain.exits.shape[1]) * UNIT_ROUNDOFF
-
     def solve(self, rhs: Array, tolerance: float) -> tuple[Array, float]:
         """x and its proved error: the count of roundings; or, where they are needed, a refinement or a certificate."""
         x = self._scaled(rhs)
         own = self._rounding if x.min() > 1e-300 and x.max() < 1e300 else math.inf
-        if own + self._from_rates > tolerance and own < 1e-3 and x.min() > 1e-100 and x.max() < 1e100:
-            x, own = min((x, own), self._refined(x, rhs), key=lambda pair: pair[1])
         error = own + self._from_rates * (1 + own)
+        if error > tolerance and own < 1e-3:  # the count grows with the factors, but now spoils only the correction
+            better = refinement.refined(self.cycle, x, rhs, lambda part: (self._scaled(part), self._rounding))
+            x, error = min((x, error), better, key=lambda pair: pair[1])
         if error > tolerance:
             proved = certificate.amplification(self.cycle, self._scaled(x), x)
             error = min(error, proved * certificate.residual(self.cycle, x, rhs, x))

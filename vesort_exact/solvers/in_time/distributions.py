@@ -21,27 +21,44 @@ from .uniformization import TOLERANCE, Walk, decayed, reach, require_proved
 
 
 @kernel
-def _poisson_mix(mass: Array, flux: Array, means: Array) -> Array:
-    """The means of both sequences, zero past their end, under Poisson laws cut at nine deviations."""
-    out = np.zeros((2, means.size))
-    for i in range(means.size):
-        mean = means[i]
-        if mean - reach(mean) >= mass.size:
-            continue
-        total = first = second = 0.0
-        span = reach(mean)
-        for direction in (1, -1):
-            n, weight = int(mean), 1.0
-            if direction < 0:
-                n, weight = n - 1, n / max(mean, 1.0)
-            while n >= 0 and abs(n - mean) <= span:
-                total += weight
-                if n < mass.size:
-                    first, second = first + weight * mass[n], second + weight * flux[n]
-                weight *= mean / (n + 1) if direction > 0 else n / mean
-                n += direction
-        out[0, i], out[1, i] = first / total, second / total
-    return out
+def _poisson_weights(means: Array, current: Array, first: int, weights: Array) -> None:
+    """Unnormalised weights of the steps from ``first`` on. ``current`` carries each mean's next weight."""
+    for row in range(means.size):
+        mean = means[row]
+        for step in range(
+            max(first, math.ceil(mean - reach(mean))), min(first + weights.shape[1], int(mean + reach(mean)) + 1)
+        ):
+            weights[row, step - first] = current[row]
+            current[row] = current[row] * (mean / (step + 1)) if current[row] > 1e-100 else 0.0
+
+
+class _Mixture:
+    """Poisson averages, for rising means, of rows that arrive block by block."""
+
+    _AT_ONCE = 256  # means
+
+    def __init__(self, means: Array, width: int) -> None:
+        self._means, self._current = means, np.ones(means.size)
+        spans = reach(means)
+        self._from, self._to = np.maximum(means - spans, 0).astype(int), (means + spans).astype(int) + 1
+        self._sums, self._totals = np.zeros((means.size, width)), np.zeros(means.size)
+
+    def add(self, first: int, rows: Array) -> _Mixture:
+        start, end = int(np.searchsorted(self._to, first, "right")), int(np.searchsorted(self._from, first + len(rows)))
+        while start < end:  # those means together whose steps overlap
+            at = slice(start, min(start + self._AT_ONCE, end, int(np.searchsorted(self._from, self._to[start]))))
+            lo = max(int(self._from[start]), first)
+            steps = rows[lo - first : self._to[at.stop - 1] - first]
+            weights = np.zeros((at.stop - start, len(steps)))
+            _poisson_weights(self._means[at], self._current[at], lo, weights)
+            self._sums[at] += weights @ steps
+            self._totals[at] += weights.sum(axis=1)
+            start = at.stop
+        return self
+
+    def averages(self) -> Array:
+        self._sums /= np.maximum(self._totals, 1e-300)[:, None]
+        return self._sums
 
 
 @dataclass(frozen=True)
@@ -49,8 +66,7 @@ class PassageLaw:
     """Survival and density at any time. Past ``settled`` the survival falls as e^{−λt}."""
 
     clock: float
-    mass: Array
-    flux: Array
+    mass_and_flux: Array
     settled: float
     log10_decay: float
     error: float
@@ -63,7 +79,8 @@ class PassageLaw:
     def __call__(self, times: Array, rate: float = 1.0) -> tuple[Array, Array]:
         """Survival and density on a clock that runs at this rate. ``rate * times`` may be past 1e308."""
         settled = self.settled / rate
-        survival, density = _poisson_mix(self.mass, self.flux, self.clock * (rate * np.minimum(times, settled)))
+        means, back = np.unique(self.clock * (rate * np.minimum(times, settled)), return_inverse=True)
+        survival, density = _Mixture(means, 2).add(0, self.mass_and_flux).averages()[back].T.copy()
         late = times > settled
         density *= rate
         if self.has_tail:
@@ -94,7 +111,8 @@ class PassageLaw:
 
     def quantile_errors(self, probabilities: Array) -> Array:
         """The relative errors of those times: the true ones lie between those at the probabilities ± ``error``."""
-        early, middle, late = (self.log10_quantiles(probabilities + step * self.error) for step in (-1, 0, 1))
+        shifted = probabilities + self.error * np.array([[-1], [0], [1]])
+        early, middle, late = self.log10_quantiles(shifted.ravel()).reshape(shifted.shape)
         slack = 1e-13 + 8 * UNIT_ROUNDOFF * np.abs(middle)  # of the bisection, and of the logarithms
         return np.asarray(np.expm1(math.log(10) * (np.maximum(middle - early, late - middle) + slack)))
 
@@ -106,8 +124,9 @@ def of_walk(walk: Walk, progress: Progress) -> PassageLaw:
     record, error = walk.record, sum(walk.errors())
     require_proved(error, "the survival")
     density_error = (error + walk.spread * walk.keep.sum() * UNIT_ROUNDOFF) * walk.chain.exits.sum(axis=1).max()
-    mass, flux = record[:, MASS].copy(), record[:, FLUX].copy()
-    return PassageLaw(walk.clock, mass, flux, walk.moment / walk.clock, walk.log10_decay, error, density_error)
+    return PassageLaw(
+        walk.clock, record[:, [MASS, FLUX]], walk.moment / walk.clock, walk.log10_decay, error, density_error
+    )
 
 
 @dataclass(frozen=True)
@@ -121,41 +140,6 @@ class Means:
     ended: Array
     error: float
     from_tail: bool
-
-
-@kernel
-def _poisson_weights(means: Array, current: Array, first: int, weights: Array) -> None:
-    """Unnormalised weights of the steps from ``first`` on. ``current`` carries each mean's next weight."""
-    for row in range(means.size):
-        mean = means[row]
-        for step in range(
-            max(first, math.ceil(mean - reach(mean))), min(first + weights.shape[1], int(mean + reach(mean)) + 1)
-        ):
-            weights[row, step - first] = current[row]
-            current[row] = current[row] * (mean / (step + 1)) if current[row] > 1e-100 else 0.0
-
-
-class _Mixture:
-    """Poisson averages, for rising means, of rows that arrive block by block."""
-
-    def __init__(self, means: Array, width: int) -> None:
-        self._means, self._current = means, np.ones(means.size)
-        spans = reach(means)
-        self._from, self._to = np.maximum(means - spans, 0) - 1, means + spans + 1
-        self._sums, self._totals = np.zeros((means.size, width)), np.zeros(means.size)
-
-    def add(self, first: int, rows: Array) -> None:
-        lo, hi = int(np.searchsorted(self._to, first)), int(np.searchsorted(self._from, first + len(rows)))
-        for start in range(lo, hi, 256):
-            at = slice(start, min(start + 256, hi))
-            weights = np.zeros((at.stop - start, len(rows)))
-            _poisson_weights(self._means[at], self._current[at], first, weights)
-            self._sums[at] += weights @ rows
-            self._totals[at] += weights.sum(axis=1)
-
-    def averages(self) -> Array:
-        self._sums /= np.maximum(self._totals, 1e-300)[:, None]
-        return self._sums
 
 
 def means_at(walk: Walk, times: Array, rate: float, values: Any, at_exit: Any, progress: Progress) -> Means:

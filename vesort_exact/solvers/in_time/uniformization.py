@@ -94,6 +94,11 @@ def reach(mean: Any) -> Any:
     return 9 * np.sqrt(mean) + 30
 
 
+def mean_past(step: int) -> float:
+    """A mean whose Poisson law is cut off just past this step on its lower side: the inverse of mean − reach(mean)."""
+    return (4.5 + math.sqrt(step + 52)) ** 2
+
+
 class _TooMuchLost(Exception):
     """Too much probability reached the states that were cut off."""
 
@@ -173,7 +178,7 @@ class Walk:
             if lost > _MOST_LOST:
                 raise _TooMuchLost
             if self._close_from is None and distance <= near + 2 * lost + stepper.strayed / 2:
-                self._close_from, self.moment = done, (4.5 + math.sqrt(done + 52)) ** 2  # its reach ends just past done
+                self._close_from, self.moment = done, mean_past(done)
 
     @property
     def record(self) -> Array:

@@ -9,14 +9,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any, Generic, TypeVar
+from functools import partial
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy import float32, uint16, uint32, uint64
 
 from ..._support.compiled import Array, leaf, reordering_kernel
 from ..._support.errors import AccuracyError, not_reached
-from ..._support.numbers import UNIT_ROUNDOFF
 from ..._support.progress import Progress, silent, status
 from ..._support.runtime import in_parallel
 from .. import certificate, refinement
@@ -113,25 +113,37 @@ _MAX_ITERATIONS = 2000
 _PATIENCE = 60  # iterations without a gain before giving up
 _DRIFT = 1.5  # how far log x may move before the coarse factors are made again, while all goes well
 _SLOTS = 5  # of history; more save few iterations, and each costs 4 bytes a state. A second vector displaces two.
+_WORTH_CERTIFYING = 1e-3  # a larger residual proves nothing of use
 _MIXING_FROM = 2.5  # larger changes are too far from linear to extrapolate
 
 
+class _Proof(NamedTuple):
+    """An amplification, with the only weight for which it holds."""
+
+    weight: Array
+    amplification: float
+
+
 class Multilevel(Generic[Operator]):
-    """Solves x = P x + rhs for positive right-hand sides, with a proved relative error for every entry.
+    """Solves x = P x + rhs for positive right-hand sides, with a proved relative error for every entry."""
 
-    ``guess`` has the shape of the solutions, roughly. With one, a solve ends near the floor that rounding sets, and
-    leaves the rest to a refinement. If ``impatient``, it gives up on cycles that are too long even for that.
-    """
-
-    def __init__(
-        self, cycle: Operator, progress: Progress = silent, guess: Array | None = None, impatient: bool = False
-    ) -> None:
-        self.cycle, self.iterations = cycle, 0
-        self._progress, self._guess, self._impatient = progress, guess, impatient
+    def __init__(self, cycle: Operator, progress: Progress = silent) -> None:
+        self.cycle, self.iterations, self._progress = cycle, 0, progress
         self._coarse: Any = None
         self._steps = np.ones(1)
-        self._weight: Array | None = None
-        self._amplification = math.inf
+        self._proof: _Proof | None = None
+
+    def _first(self, rhs: Array) -> Array:
+        self.cycle.sweep(x := np.zeros(self.cycle.size), rhs)
+        return np.maximum(self.cycle.work, 1e-200, out=x)
+
+    def _most_drift(self, idle: int) -> float:
+        return _DRIFT / 5 if idle else _DRIFT
+
+    def _goal(self, tolerance: float, change: float) -> float:
+        """The residual that should prove the tolerance."""
+        amplification = self._proof.amplification if self._proof else 2 * self._steps.max()
+        return float(min(tolerance / amplification, _WORTH_CERTIFYING / 10))
 
     def _iterate(self, x: Array, rhs: Array, stage: str, digits: float, slots: int) -> Iterator[float]:
         """Improve x in place, yielding the size of each change, until it stops getting better.
@@ -144,7 +156,7 @@ class Multilevel(Generic[Operator]):
         drift, best, idle = math.inf, math.inf, 0
         for _ in range(_MAX_ITERATIONS):
             left = cycle.sweep(x, rhs)
-            if drift > (_DRIFT if self._guess is None and not idle else _DRIFT / 5):
+            if drift > self._most_drift(idle):
                 factors, drift = self._refactor(cycle.work, supply), 0.0
             else:  # as a correction, the step is as accurate as the residual
                 factors = np.clip(1 + self._coarse.solve(left), 0.1, 10)
@@ -184,22 +196,16 @@ class Multilevel(Generic[Operator]):
 
     def _converge(self, x: Array, rhs: Array, tolerance: float, stage: str, slots: int) -> float:
         """Iterate until the residual should prove the tolerance, or stalls. Returns the residual."""
-        weight = x if self._weight is None else self._weight
         optimism = 15.0  # the residual is usually some ten times smaller than the last change
         for change in self._iterate(x, rhs, stage, 2 - math.log10(tolerance), slots):
-            known = math.isfinite(self._amplification)
-            goal = tolerance / (self._amplification if known else 2 * self._steps.max())
-            goal = min(goal, 1e-4)
-            if self._guess is not None and goal < (least := 2 * self.cycle.rounding):
-                if self._impatient and change < 0.1 and (self._steps.max() * self.cycle.rounding) ** 2 > 10 * tolerance:
-                    raise not_reached(math.inf)
-                goal = least
-            if change <= optimism * goal:
-                residual = certificate.residual(self.cycle, x, rhs, weight)
-                if residual <= goal:
+            if change <= optimism * (goal := self._goal(tolerance, change)):
+                if (residual := self._residual(x, rhs)) <= goal:
                     return residual
                 optimism = min(optimism, change / residual)
-        return certificate.residual(self.cycle, x, rhs, weight)
+        return self._residual(x, rhs)
+
+    def _residual(self, x: Array, rhs: Array) -> float:
+        return certificate.residual(self.cycle, x, rhs, self._proof.weight if self._proof else x)
 
     def _certify(self, x: Array, rhs: Array) -> float:
         self._refactor(x, self.cycle.gather(rhs))
@@ -214,43 +220,55 @@ class Multilevel(Generic[Operator]):
         return certificate.amplification(self.cycle, y, x)
 
     def solve(self, rhs: Array, tolerance: float) -> tuple[Array, float]:
-        """x and its proved error, which exceeds the tolerance if the iteration stalled."""
-        if self._guess is None:
-            self.cycle.sweep(x := np.zeros(self.cycle.size), rhs)
-            np.maximum(self.cycle.work, 1e-200, out=x)
-        else:
-            x = self._guess.copy()
-            self.cycle.rescale(x, self._refactor(x, self.cycle.gather(rhs)))
+        """x, which must not be changed, and its proved error. That exceeds the tolerance if the iteration stalled."""
+        x = self._first(rhs)
         residual = self._converge(x, rhs, tolerance, "solving", _SLOTS)
-        if tolerance < residual * self._amplification and self._weight is not None:
-            self._weight = None  # the certificate of an earlier solution fits this one too loosely
-            residual = certificate.residual(self.cycle, x, rhs, x)
-        if self._weight is None and residual < 1e-3:
-            self._amplification, self._weight = self._certify(x, rhs), x
-            if tolerance < residual * self._amplification < math.inf:
-                self._weight = x.copy()
-                residual = self._converge(x, rhs, tolerance, "refining", _SLOTS - 2)
-        return x, residual * self._amplification
+        if self._proof:
+            if (error := residual * self._proof.amplification) <= tolerance:
+                return x, error
+            self._proof = None  # that of an earlier solution fits this one too loosely
+            residual = self._residual(x, rhs)
+        if not residual < _WORTH_CERTIFYING or not (amplification := self._certify(x, rhs)) < math.inf:
+            return x, math.inf
+        if residual * amplification <= tolerance:
+            self._proof = _Proof(x, amplification)
+        else:
+            self._proof = _Proof(x.copy(), amplification)
+            residual = self._converge(x, rhs, tolerance, "refining", _SLOTS - 2)
+        return x, residual * amplification
 
 
 class RefinedIteration(Multilevel[StoredCycle]):
     """The iteration for chains whose cycles can be too long for the certificate alone, as in a well or beside fast
-    reactions. What it proves for a first x, it then proves for a correction to x, which squares the error."""
+    reactions. A solve ends near the floor that rounding sets, and leaves the rest to a refinement.
+
+    ``guess`` has the shape of the solutions, roughly. If ``impatient``, it gives up on cycles that are too long even
+    for the refinement.
+    """
+
+    def __init__(self, cycle: StoredCycle, progress: Progress, guess: Array, impatient: bool) -> None:
+        super().__init__(cycle, progress)
+        self._guess, self._impatient = guess, impatient
+
+    def _first(self, rhs: Array) -> Array:
+        x = self._guess.copy()
+        self.cycle.rescale(x, self._refactor(x, self.cycle.gather(rhs)))
+        return x
+
+    def _most_drift(self, idle: int) -> float:
+        return _DRIFT / 5
+
+    def _goal(self, tolerance: float, change: float) -> float:
+        goal, floor = super()._goal(tolerance, change), 2 * self.cycle.rounding
+        out_of_reach = (self._steps.max() * self.cycle.rounding) ** 2 > 10 * tolerance
+        if goal < floor and self._impatient and change < 0.1 and out_of_reach:
+            raise not_reached(math.inf)
+        return max(goal, floor)
 
     def solve(self, rhs: Array, tolerance: float) -> tuple[Array, float]:
         x, error = super().solve(rhs, tolerance)
-        from_rates = self.cycle.chain.error_from_rates
-        if not (from_rates < tolerance < error < 0.1 and x.min() > 1e-100 and x.max() < 1e100):
+        if not self.cycle.chain.error_from_rates < tolerance < error < 0.1:
             return x, error
-        left, doubt = refinement.residual(self.cycle, x, rhs)
-        floor = np.maximum(0.1 * UNIT_ROUNDOFF * x, 1e10 * doubt)  # makes both parts positive, and cancels
         goal = min(1e-3, max(0.1 * tolerance / error, 1e-8))
-        (gain, first), (loss, second) = (
-            Multilevel.solve(self, np.maximum(part, 0) + floor, goal) for part in (left, -left)
-        )
-        better = x + (gain - loss)
-        if not (max(first, second) < 0.1 and better.min() > 0):
-            return x, error
-        own = 1.01 * (max(first, second) + 1e-9) * float(((gain + loss) / better).max())
-        own += (8 + self.cycle.chain.exits.shape[1]) * UNIT_ROUNDOFF
-        return min((x, error), (better, own + from_rates * (1 + own)), key=lambda pair: pair[1])
+        better = refinement.refined(self.cycle, x, rhs, partial(super().solve, tolerance=goal))
+        return min((x, error), better, key=lambda pair: pair[1])
