@@ -8,7 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vesort_exact as ve
-from vesort_exact.formats.read import delimited, read_runs, read_sizes, read_times, sources
+from vesort_exact.formats.read import delimited, layouts, runs, sources
+from vesort_exact.formats.read.roles import Naming
+from vesort_exact.formats.read.sizes import snapshots_of
+from vesort_exact.formats.read.times import times_of
 
 TIMES = [0.25, 1.5, 1200.0, 0.03125, 7.75]
 LOG = [
@@ -23,7 +26,11 @@ LOG = [
 def read(tmp_path, content, encoding="utf-8", column=None):
     path = tmp_path / "data.txt"
     path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
-    return sources.sheets_of(path, column)[0]
+    return sources.read(path, None, column)[0]
+
+
+def log_of(sheet):
+    return runs.log_of(sheet)[0]
 
 
 def lines(cells):
@@ -53,7 +60,7 @@ def lines(cells):
     ],
 )
 def test_times_as_people_save_them(tmp_path, content):
-    assert read_times.times_of(read(tmp_path, content), None)[0].tolist() == TIMES
+    assert times_of(read(tmp_path, content))[0].tolist() == TIMES
 
 
 @settings(max_examples=200)
@@ -81,7 +88,7 @@ def test_event_logs_in_any_mix_of_habits(tmp_path_factory, separator, encoding, 
     if "blank" in flags:
         text.insert(3, separator * 3)
     text = ["Événements du modèle"] * ("title" in flags) + ["# time in 1/K, seed 4"] * ("comment" in flags) + text
-    log = read_runs.log_of(read(tmp_path_factory.mktemp("log"), end.join(text) + end, encoding))
+    log = log_of(read(tmp_path_factory.mktemp("log"), end.join(text) + end, encoding))
     assert (log.time.tolist(), log.n_b.tolist()) == ([0, 0.113, 0.27, 0.301], [3, 2, 1, 1])
     assert log.counts_b.toarray().tolist() == [[0, 0, 0], [0, 1, 0], [0, 2, 0], [0, 0, 1]]
 
@@ -98,7 +105,7 @@ def test_event_logs_in_any_mix_of_habits(tmp_path_factory, separator, encoding, 
     ],
 )
 def test_snapshots(tmp_path, content):
-    assert read_sizes.snapshots_of(read(tmp_path, content), 4).toarray().tolist() == [[0, 1, 0, 1], [0, 2, 1, 0]]
+    assert snapshots_of(read(tmp_path, content), 4)[0].toarray().tolist() == [[0, 1, 0, 1], [0, 2, 1, 0]]
 
 
 @pytest.mark.parametrize(
@@ -124,7 +131,7 @@ def test_snapshots(tmp_path, content):
 )
 def test_bad_files_name_the_line_and_the_cause(tmp_path, content, words):
     with pytest.raises(ve.InputError, match=words):
-        read_times.times_of(read(tmp_path, content), None)
+        times_of(read(tmp_path, content))
 
 
 @settings(max_examples=400)
@@ -133,28 +140,30 @@ def test_bad_files_name_the_line_and_the_cause(tmp_path, content, words):
     st.sampled_from(["", "time\n", "sizes\n", "run,time,n_b,sizes\n", "time B D1\n"]),
 )
 def test_any_text_is_read_or_refused(body, header):
-    for use in (lambda s: read_times.times_of(s, None), lambda s: read_sizes.snapshots_of(s, 4), read_runs.log_of):
+    for use in (lambda s: times_of(s), lambda s: snapshots_of(s, 4), log_of):
         try:
-            assert use(delimited.parse(header + body, "x", lambda name: name in ("time", "sizes"))) is not None
+            assert (
+                use(layouts.plain(delimited.parse(header + body, "x", Naming()).assign(Naming()), Naming())) is not None
+            )
         except ve.InputError as error:
             assert "\n" not in str(error)
 
 
 def test_a_damaged_run_number_is_no_new_run(tmp_path):
     with pytest.raises(ve.InputError, match=r"line 2.* 'n/a' is not a number"):
-        read_runs.log_of(read(tmp_path, "run,time,n_b\nn/a,0,3\n0,1,2\n0,2,1\n"))
-    assert read_runs.log_of(read(tmp_path, "run,time,n_b\nb,0,3\na,0,3\nb,2,2\n")).run.tolist() == [0, 1, 0]
+        log_of(read(tmp_path, "run,time,n_b\nn/a,0,3\n0,1,2\n0,2,1\n"))
+    assert log_of(read(tmp_path, "run,time,n_b\nb,0,3\na,0,3\nb,2,2\n")).run.tolist() == [0, 1, 0]
 
 
 def test_column_by_name_or_number(tmp_path):
     for column in ("Y", "2", 2):
-        assert read_times.times_of(read(tmp_path, "x,y\n1.5,2.5\n", column=column), column)[0].tolist() == [2.5]
+        assert times_of(read(tmp_path, "x,y\n1.5,2.5\n", column=column))[0].tolist() == [2.5]
 
 
 def test_pickles_are_never_loaded(tmp_path):
     np.save(tmp_path / "objects.npy", np.array([{}], object))
     with pytest.raises(ve.InputError, match=r"not a \.npy file of numbers"):
-        sources.sheets_of(tmp_path / "objects.npy")
+        sources.read(tmp_path / "objects.npy")
 
 
 def test_size_limit(tmp_path, monkeypatch):
@@ -179,13 +188,14 @@ def test_every_source_gives_the_same_report(tmp_path, monkeypatch):
     + ["time,run\n1.5,0\n,1\n2.5,2\n"],
 )
 def test_a_run_with_no_time_is_censored_and_never_dropped(tmp_path, content):
-    times, censored = read_times.times_of(read(tmp_path, content), None)
+    times, censored, _ = times_of(read(tmp_path, content))
     assert times[[0, 2]].tolist() == [1.5, 2.5] and censored.tolist() == [False, True, False]
 
 
 def test_skipped_lines_are_reported(tmp_path):
     sheet = read(tmp_path, "time\n1.5\n\n2.5\n")
-    assert read_times.times_of(sheet, None)[0].size == 2 and "after" in sheet.notes[0] and "line 2" in sheet.notes[0]
+    found = times_of(sheet)
+    assert found.values.size == 2 and "after" in found.sheet.notes[0] and "line 2" in found.sheet.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -204,7 +214,7 @@ def test_skipped_lines_are_reported(tmp_path):
 def test_times_as_numpy_and_pandas_save_them(tmp_path, save):
     with open(tmp_path / "saved", "wb") as stream:
         save(stream, TIMES)
-    assert read_times.times_of(sources.sheets_of(tmp_path / "saved")[0], None)[0].tolist() == TIMES
+    assert times_of(sources.read(tmp_path / "saved")[0])[0].tolist() == TIMES
 
 
 @pytest.mark.parametrize(
@@ -219,7 +229,7 @@ def test_times_as_numpy_and_pandas_save_them(tmp_path, save):
     ],
 )
 def test_names_as_other_tools_write_them(tmp_path, header):
-    log = read_runs.log_of(read(tmp_path, f"{header}\n0 3 0\n0.5 2 1\n"))
+    log = log_of(read(tmp_path, f"{header}\n0 3 0\n0.5 2 1\n"))
     assert (log.time.tolist(), log.n_b.tolist(), log.counts_b.toarray().tolist()) == (
         [0, 0.5],
         [3, 2],
@@ -228,8 +238,8 @@ def test_names_as_other_tools_write_them(tmp_path, header):
 
 
 def test_a_refusal_names_the_missing_column(tmp_path):
-    with pytest.raises(ve.InputError, match="no column time; its columns are 'when', 'b'"):
-        read_runs.log_of(read(tmp_path, "when,B\n0,3\n"))
+    with pytest.raises(ve.InputError, match="no column time; its columns are 'when', 'B'"):
+        log_of(read(tmp_path, "when,B\n0,3\n"))
 
 
 @pytest.mark.parametrize("separator", [",", ";"])
@@ -241,8 +251,8 @@ def test_a_long_file_reads_the_same_in_blocks(tmp_path, monkeypatch, separator):
     ]
     content = lines([separator.join(log), *rows]).replace(".", "." if separator == "," else ",")
     monkeypatch.setattr(delimited, "_BLOCK", 700)
-    found = read_runs.log_of(read(tmp_path, content))
+    found = log_of(read(tmp_path, content))
     assert (found.run.tolist(), found.time.tolist(), found.n_b.tolist()) == (log["run"], log["time"], log["n_b"])
     assert found.counts_b.sum(axis=1).tolist() == list(map(len, log["sizes"]))
     with pytest.raises(ve.InputError, match=f"line {len(rows) + 2}, column 'n_b': 'x'"):
-        read_runs.log_of(read(tmp_path, content + separator.join(["run1", "9", "x", ""])))
+        log_of(read(tmp_path, content + separator.join(["run1", "9", "x", ""])))

@@ -147,7 +147,7 @@ class _LazyKernel:
         update_wrapper(self, function)
 
     def __call__(self, *args: Any) -> Any:
-        if not _SMALL.get() or self.compiled.signatures or _LazyKernel.plain_seconds_left < 0:
+        if not _SMALL.get() or getattr(self.compiled, "signatures", None) or _LazyKernel.plain_seconds_left < 0:
             return self.compiled(*args)
         start = time.thread_time()
         with np.errstate(all="ignore"):

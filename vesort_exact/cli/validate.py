@@ -10,7 +10,7 @@ from ..model.sorting import parameters
 from . import flags
 from .output import PICTURES, show
 
-_OPTIONS = {"times": ("column", "max_time"), "course": ("runs", "time", "start")}
+_OPTIONS = {"times": ("column", "max_time"), "course": ("runs", "time", "start"), "sizes": ("runs",)}
 _STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 
 
@@ -20,14 +20,24 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="text, .npy, .npz or .gz files, folders of them, or - for standard input",
+        help="text, JSON, .xlsx, .npy, .npz, .mat or Parquet; folders or archives of them; or - for standard input",
     )
     flags.add_model_flags(parser)
     parser.add_argument("--n", help="units in a pure pool, in place of the mother's flags")
     parser.add_argument("--alpha", default="0.001", help="chance that a right simulator fails (default 0.001)")
     parser.add_argument("--column", help="times: the name, or the number from 1, of the column to read")
+    parser.add_argument(
+        "--columns",
+        action="append",
+        metavar="NAME=ROLE,...",
+        help="what a column holds, as in sim=run,cpu=ignore; or a role for each in order, as in time,B,D1,...",
+    )
     parser.add_argument("--max-time", metavar="T", help="times: the simulator's time limit; such runs are censored")
-    parser.add_argument("--runs", metavar="N", help="course: the number of runs behind a table of means")
+    parser.add_argument(
+        "--runs",
+        metavar="N",
+        help="course: the runs behind a table of means; sizes: the independent snapshots behind a histogram",
+    )
     parser.add_argument("--time", metavar="T", help="course: when final states were taken, if no column says")
     flags.add_start_flag(parser)
     parser.add_argument("--plot", metavar="F", help="draw the data against the exact law (.png, .pdf, .svg)")
@@ -42,9 +52,12 @@ def run(args: argparse.Namespace) -> int:
     model = flags.pool_of(args) if args.kind == "sizes" or args.n is not None else flags.model_of(args)
     from .. import validate
 
-    options = {name: getattr(args, name) for name in own}
+    options = {name: getattr(args, name) for name in own} | {"columns": args.columns and ",".join(args.columns)}
     report = getattr(validate, args.kind)(args.files, model, alpha=args.alpha, **options)
-    result = {name: getattr(report, name) for name in ("verdict", "findings", "alpha", "samples", "unseen_bias")}
+    result = {
+        name: getattr(report, name)
+        for name in ("verdict", "cause", "read", "findings", "alpha", "samples", "unseen_bias")
+    }
     result["checks"] = [asdict(check) | {"passed": check.passed} for check in report.checks]
     show(args, parameters(model), result, [str(report)])
     if args.plot is not None:

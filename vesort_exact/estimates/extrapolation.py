@@ -116,6 +116,7 @@ _DROPPED = ((0, 0), (1, 0), (2, 0), (3, 0), (0, 1), (1, 1), (0, 2))  # of the sm
 _FLOORS = (1e-9, 1e-10)
 _SHARED_BIAS = 5e-3
 _HIGH_RATIO = 1000  # past it the first two levels can agree, and both be far off
+_ONE_FILTER = threading.Lock()  # two threads in catch_warnings would restore each other's filters
 _EXPECTED = r"AAA failed to converge within 1?\d iterations|\d+ Froissart doublets"
 
 
@@ -130,8 +131,8 @@ def _fits(ladder: Ladder, top: int, column: int) -> list[Any]:
 
     sizes, found = SIZES[: SIZES.index(top) + 1], []
     x, y = _variable(ladder, sizes), np.array([ladder.gap(n_b, column == 1)[column] for n_b in sizes])
-    warnings.filterwarnings("ignore", _EXPECTED, RuntimeWarning)  # catch_warnings is not safe among threads
-    with np.errstate(all="ignore"):
+    with _ONE_FILTER, warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", _EXPECTED, RuntimeWarning)
         for tolerance in _TOLERANCES:
             for low, high in _DROPPED:
                 kept, rtol = slice(low, x.size - high), tolerance / max(np.abs(y).max(), 1e-3)

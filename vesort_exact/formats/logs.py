@@ -44,6 +44,24 @@ def masses(counts: Any) -> Array:
     return np.minimum(row_sums(counts, lambda size: size), 2.0**62).astype(np.int64)
 
 
+def canonical(counts: Any) -> Any:
+    """A copy with each row's sizes in order and once, and no stored zero. Only such a matrix may be read by its
+    ``indices``: what scipy's operations leave there, and which arrays they share, depends on its version."""
+    counts = sparse.csr_array(counts, copy=True)
+    counts.sum_duplicates()
+    counts.eliminate_zeros()
+    return counts
+
+
+def signed_parts(counts: Any) -> tuple[Any, Any]:
+    """The positive entries, and the negative ones negated."""
+    gained, lost = (
+        sparse.csr_array((np.maximum(sign * counts.data, 0), counts.indices, counts.indptr), counts.shape)
+        for sign in (1, -1)
+    )
+    return canonical(gained), canonical(lost)
+
+
 def lean(counts: Any) -> Any:
     """In 32 bits, which hold every size and count that a list can."""
     return sparse.csr_array(

@@ -54,12 +54,12 @@ def to_markdown(rows: Sequence[Sequence[str]]) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in [cells[0], ["---"] * len(cells[0]), *cells[1:]])
 
 
-def to_html(title: str, rows: Sequence[Sequence[str]], notes: Sequence[str] = ()) -> str:
+def to_html(title: str, rows: Sequence[Sequence[str]], notes: Sequence[str] = (), above: Sequence[str] = ()) -> str:
     def tagged(tag: str, texts: Sequence[str]) -> str:
         return "".join(f'<{tag} style="text-align: left">{html.escape(text)}</{tag}>' for text in texts)
 
     body = "".join(f"<tr>{tagged('td' if at else 'th', row)}</tr>" for at, row in enumerate(rows))
-    parts = f"{tagged('strong', [title])}<table>{body}</table><ul>{tagged('li', notes)}</ul>"
+    parts = f"{tagged('strong', [title])}{tagged('div', above)}<table>{body}</table><ul>{tagged('li', notes)}</ul>"
     return f'<div class="tex2jax_ignore mathjax_ignore">{parts}</div>'  # a $ in a file's name starts no formula
 
 

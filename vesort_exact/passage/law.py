@@ -20,7 +20,7 @@ from ..model.sorting import SortingModel, require_chain
 from ..solvers import choice
 from ..solvers.in_time import steppers
 from ..solvers.in_time.distributions import PassageLaw, of_walk
-from ..solvers.in_time.uniformization import with_walk
+from ..solvers.in_time.uniformization import tail_bound, with_walk
 
 MAX_STATES = {"full": 1_100_000, "reduced": 40_000}
 QUANTILES = (0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
@@ -70,6 +70,11 @@ def law_of(model: SortingModel, progress: ProgressOption = None) -> PassageLaw:
             solver, _ = choice.solver_for(stored.build(model).chain, progress=report)
             place.append(with_walk(solver, lambda walk: of_walk(walk, report)))
     return place[0]
+
+
+def far_survival(model: SortingModel, time: float) -> float:
+    """A bound on the survival at a time in 1/K, where the law's absolute error is larger than that."""
+    return tail_bound(choice.solver_for(stored.build(model).chain)[0], time)
 
 
 def survival(

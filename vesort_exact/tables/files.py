@@ -6,6 +6,7 @@ import csv
 import io
 import json
 import math
+import re
 import warnings
 from collections.abc import Iterable
 from fractions import Fraction
@@ -17,10 +18,12 @@ from .._support.numbers import quoted
 from ..formats import records
 from ..formats.atomic import PathLike, check_target, replacing
 from ..formats.read import text
+from ..formats.read.sheet import MISSING
 from .rows import ESTIMATE_FIELDS, REMEDY, TIME_FIELDS, Row, from_record, is_estimate, mend, spelled_out, to_record
 
 FORMAT_VERSION, WITH_ESTIMATES = 1, 2  # a table without estimates stays readable by every release
 SUFFIXES = (".csv", ".json", ".md", ".tex")
+_NO_VALUE = {*MISSING, "nan"}
 _PARAMETERS = ("model", "budding", "n_a", "n_b", "ratio", "phi_star", "budding_rate")
 COLUMNS = (*_PARAMETERS, *TIME_FIELDS, "exact_parameters", "status", "format_version")
 _ALWAYS_SHOWN = ("model", "n_a", "n_b", "ratio", "mean", "rel_error_bound")
@@ -114,14 +117,21 @@ def _csv_records(content: str) -> list[tuple[str, dict[str, Any]]]:
         raise ValueError("it has no format_version column")
     if max(map(len, lines)) > csv.field_size_limit():  # an exact mean can have a million digits
         csv.field_size_limit(max(map(len, lines)))
-    reader = csv.reader(io.StringIO("\n".join(lines[at:])), delimiter=max(",;\t", key=lines[at].count))
-    names = [name.strip().lower() for name in next(reader)]
+    separator = max(",;\t", key=lines[at].count) if re.search(r"[,;\t]", lines[at]) else " "
+    reader = csv.reader(io.StringIO("\n".join(lines[at:])), delimiter=separator)
+    names, found = [name.strip().lower() for name in next(reader)], []
     if "log10_mean" not in names:
         raise ValueError("it has no log10_mean column")
-    rows = [
-        (reader.line_num, zip(names, map(str.strip, cells), strict=False)) for cells in reader if "".join(cells).strip()
-    ]
-    return [(f"line {at + line}", {name: cell for name, cell in cells if cell}) for line, cells in rows]
+    for cells in reader:
+        cells = [cell.strip() for cell in cells[len(cells) > len(names) and bool(cells[-1]) :]]  # less R's row name
+        if separator != ",":
+            cells = [
+                cell.replace(",", ".") if re.fullmatch(r"-?\d+,\d+([eE][+-]?\d+)?", cell) else cell for cell in cells
+            ]
+        if any(cells):
+            record = {name: cell for name, cell in zip(names, cells, strict=False) if cell.lower() not in _NO_VALUE}
+            found.append((f"line {at + reader.line_num}", record))
+    return found
 
 
 def read_rows(path: PathLike) -> tuple[Row, ...]:

@@ -72,7 +72,10 @@ def _wide(record: Mapping[str, Any], name: str) -> dict[str, float]:
 
 def spelled_out(record: Mapping[str, Any]) -> dict[str, str]:
     """The parameters that a decimal only approximates, as fractions."""
-    return dict(item.split("=") for item in (record.get("exact_parameters") or "").split())
+    items = (record.get("exact_parameters") or "").split()
+    if not all(item.count("=") == 1 for item in items):
+        raise ValueError(f"exact_parameters is {quoted(record['exact_parameters'])}, not of the form ratio=1/3")
+    return dict(item.split("=") for item in items)
 
 
 def from_record(record: Mapping[str, Any]) -> Row:
@@ -96,21 +99,27 @@ def from_record(record: Mapping[str, Any]) -> Row:
     if ("rel_error_bound" in fields) == ("rel_error_estimate" in fields):
         raise ValueError("it needs one of rel_error_bound and rel_error_estimate")
     time = SortingTime(rel_error_bound=fields.pop("rel_error_bound", None), **fields)
-    if 1e-300 < time.mean < math.inf and not abs(math.log10(time.mean) - time.log10_mean) < 1e-12 + time.rel_error:
-        raise ValueError("mean and log10_mean disagree")
+    for name, error in (
+        ("mean", time.rel_error),
+        ("std", time.std_rel_error_bound or time.std_rel_error_estimate or 0),
+    ):
+        value, log10 = fields.get(name, 0), fields.get(f"log10_{name}", 0)
+        if 1e-300 < value < math.inf and not abs(math.log10(value) - log10) < 1e-12 + error:
+            raise ValueError(f"{name} and log10_{name} disagree")
     if not (time.mean >= 0 and 0 <= time.rel_error < 1):
         raise ValueError("mean or rel_error_bound is out of range")
     return Row(model, time)
 
 
 REMEDY = "the error bounds now allow for lost digits, and a damaged exact fraction was restored or else left out"
+_DIGITS_KEPT = 6
 _MOST_LOST = 1e-4  # a larger disagreement is an edit, not rounding
 _DATE = re.compile(r"(?!\d+\.\d+$)\w{1,9}([-/. ]{1,2}\w{1,9}){1,2}\.?([ T]00:00(:00)?)?|\d{5}")
 
 
-def _last_place(text: str) -> float:
-    """Half a unit of the last digit. Trailing zeros are dropped, so six decimals are taken to have been kept."""
-    return 0.5 * 10.0 ** min(int(Decimal(text).as_tuple().exponent), -6)
+def _last_place(text: str, kept: int = -_DIGITS_KEPT) -> float:
+    """Half a unit of the last digit. Trailing zeros are dropped, so the place 10^``kept`` is taken to have been kept."""
+    return 0.5 * 10.0 ** min(int(Decimal(text).as_tuple().exponent), kept)
 
 
 def _lost(record: dict[str, Any], name: str) -> float:
@@ -118,8 +127,10 @@ def _lost(record: dict[str, Any], name: str) -> float:
     if name not in record or f"log10_{name}" not in record:
         return 0.0
     value, log10 = float(record[name]), record[f"log10_{name}"]
-    gap = abs(math.log10(value) - float(log10)) if SMALLEST < value < math.inf else 0.0
-    return math.log(10) * (gap + _last_place(log10)) + 1e-15
+    if not SMALLEST < value < math.inf:  # the logarithm alone holds it
+        return math.expm1(math.log(10) * _last_place(log10, Decimal(log10).adjusted() + 1 - _DIGITS_KEPT))
+    lost = math.log(10) * (abs(math.log10(value) - float(log10)) + _last_place(log10)) + 1e-15
+    return lost if lost < _MOST_LOST else 0.0
 
 
 def _exact(text: str, mean: float, error: float) -> str | None:
@@ -144,9 +155,9 @@ def mend(record: dict[str, Any]) -> dict[str, Any]:
     mended = dict(record)
     try:
         if any(text and repr(float(text)) != text for text in floats):  # not as we spell them
-            chances = [_last_place(text) / float(text) for text in floats[2:] if text and 1e-4 < float(text) < 1]
+            chances = [_last_place(text) / float(text) for text in floats[2:] if text and 0 < float(text) < 1]
             for name, bound, more in (("mean", error, chances), ("std", f"std_{error}", [])):
-                if 0 < (lost := _lost(record, name)) < _MOST_LOST:
+                if lost := _lost(record, name):
                     mended[bound] = round_up(float(record[bound]) + max([lost, *more]))
         if "exact" in record:
             mended["exact"] = _exact(record["exact"], float(record["mean"]), float(mended[error]))

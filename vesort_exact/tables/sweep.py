@@ -8,6 +8,7 @@ import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -53,6 +54,13 @@ def _row(model: SortingModel, future: Future[Row]) -> Row:
         return Row(model, None, " ".join(f"{type(error).__name__}: {error}".split())[:300])
 
 
+def _next_done(done: queue.SimpleQueue[Future[Row]]) -> Future[Row]:
+    """In short waits: on Windows, Ctrl-C cannot interrupt one that has no timeout."""
+    while True:
+        with suppress(queue.Empty):
+            return done.get(timeout=0.2)
+
+
 def on_executor(models: Sequence[SortingModel], options: dict[str, Any], executor: Executor) -> Iterator[Row]:
     """Rows as they finish. The executor decides how many run at once; each worker checks its own memory."""
     done: queue.SimpleQueue[Future[Row]] = queue.SimpleQueue()
@@ -70,10 +78,10 @@ def on_executor(models: Sequence[SortingModel], options: dict[str, Any], executo
             pending[future] = model
             future.add_done_callback(done.put)
             while not done.empty():
-                future = done.get()
+                future = _next_done(done)
                 yield _row(pending.pop(future), future)
         while pending:
-            future = done.get()
+            future = _next_done(done)
             yield _row(pending.pop(future), future)
     finally:
         for future in pending:
@@ -112,7 +120,7 @@ def on_threads(models: Sequence[SortingModel], options: dict[str, Any], jobs: in
                 future = pool.submit(solve_point, model, options, report)
                 running[future] = model, memory
                 future.add_done_callback(done.put)
-            future = done.get()
+            future = _next_done(done)
             model, _ = running.pop(future)
             yield _row(model, future)
     finally:

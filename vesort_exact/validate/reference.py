@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 from .._support.errors import LimitError
 from ..chains import census
 from ..chains.census import transient_states
 from ..model.pool import PoolModel
 from ..model.sorting import SortingModel
+from .report import Cause
 
 SEED = 0x5EED_0F_0C5  # unlike any that a user would give our simulator
 _MOST_STATES = 300_000
@@ -44,7 +46,11 @@ def note(runs: int) -> str:
     return f"The exact law is out of reach: the yardstick is {runs:,} seeded runs of our simulator, noise counted."
 
 
-_CHEAP_STATES = 30_000
+_CHEAP_STATES, _CHEAP_UNITS = 30_000, 30
+_SAME_UNIT = 4  # standard errors
+K_DOUBLED, K_HALVED = Cause("k_doubled", "k doubled"), Cause("k_halved", "k halved")
+POOL_K_DOUBLED = K_DOUBLED._replace(words="k doubled, or pairs counted twice")
+NO_PHI_STAR = Cause("phi_star", "a wrong phi*: 0, as if it were left out")
 
 
 def _units(ratio: Fraction) -> dict[str, Fraction]:
@@ -54,33 +60,38 @@ def _units(ratio: Fraction) -> dict[str, Fraction]:
     return units | {"milliseconds for seconds": Fraction(1, 1000), "seconds for milliseconds": Fraction(1000)}
 
 
-def unit_words(speed: float, error: float, ratio: float) -> str:
-    """Words for a clock on which every rate is ``speed`` times the model's."""
-    named = [name for name, factor in _units(Fraction(ratio)).items() if abs(speed - factor) <= 4 * error]
-    return f"another time unit{f' ({named[0]})' if named else ''}: every rate is {speed:.3g} times the model's"
+def another_unit(speed: float, error: float, ratio: float) -> Cause:
+    """A clock on which every rate is ``speed`` times the model's."""
+    named = [name for name, factor in _units(Fraction(ratio)).items() if abs(speed - factor) <= _SAME_UNIT * error]
+    unit = f" ({named[0]})" if named else ""
+    return Cause("time_unit", f"another time unit{unit}: every rate is {speed:.3g} times the model's")
 
 
-def _changes(model: SortingModel | PoolModel) -> Iterator[tuple[str, dict[str, object]]]:
+def _changes(model: SortingModel | PoolModel) -> Iterator[tuple[Cause, dict[str, object]]]:
     for name, speed in _units(model.ratio).items():
-        yield f"another time unit ({name})", {"budding_rate": speed * model.budding_rate}
+        yield Cause("time_unit", f"another time unit ({name})"), {"budding_rate": speed * model.budding_rate}
     if model.ratio:
-        yield "k doubled" + ", or pairs counted twice" * isinstance(model, PoolModel), {"ratio": 2 * model.ratio}
-        yield "k halved", {"ratio": model.ratio / 2}
+        yield POOL_K_DOUBLED if isinstance(model, PoolModel) else K_DOUBLED, {"ratio": 2 * model.ratio}
+        yield K_HALVED, {"ratio": model.ratio / 2}
     if model.phi_star:
-        yield "a wrong phi*: 0, as if it were left out", {"phi_star": 0}
+        yield NO_PHI_STAR, {"phi_star": 0}
     if isinstance(model, SortingModel):
-        other = "reduced" if model.chain == "full" else "full"
-        yield f'the {other} chain (`chain="{other}"`)', {"chain": other}
-        other = "both" if model.budding == "b" else "b"
-        yield f'`budding="{other}"`', {"budding": other}
+        yield from other_chains(model)
         if model.n_a != model.n_b and model.budding == "b":
-            yield "N_A and N_B swapped", {"n_a": model.n_b, "n_b": model.n_a}
+            yield Cause("species_swapped", "N_A and N_B swapped"), {"n_a": model.n_b, "n_b": model.n_a}
 
 
-def other_models(model: SortingModel | PoolModel) -> Iterator[tuple[str, SortingModel | PoolModel]]:
+def other_chains(model: SortingModel) -> Iterator[tuple[Cause, dict[str, Any]]]:
+    other = "reduced" if model.chain == "full" else "full"
+    yield Cause("other_chain", f'the {other} chain (`chain="{other}"`)'), {"chain": other}
+    other = "both" if model.budding == "b" else "b"
+    yield Cause("other_budding", f'`budding="{other}"`'), {"budding": other}
+
+
+def other_models(model: SortingModel | PoolModel) -> Iterator[tuple[Cause, SortingModel | PoolModel]]:
     """Those that are cheap to solve: a hint is not worth minutes."""
-    for words, change in _changes(model):
+    for cause, change in _changes(model):
         if all(not value or 1e-100 <= value <= 1e100 for value in change.values() if isinstance(value, Fraction)):
             rival = replace(model, **change)  # type: ignore[arg-type]
-            if rival.n <= 30 if isinstance(rival, PoolModel) else transient_states(rival) <= _CHEAP_STATES:
-                yield words, rival
+            if rival.n <= _CHEAP_UNITS if isinstance(rival, PoolModel) else transient_states(rival) <= _CHEAP_STATES:
+                yield cause, rival

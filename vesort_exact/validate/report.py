@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from .._support.compiled import Array
-from .._support.errors import spoken
+from .._support.errors import InputError, spoken
 from ..formats.records import aligned, to_html
 
 FIT_ALPHA = 0.01  # an explanation is offered if the data pass against it at this level
@@ -57,6 +59,10 @@ class Report:
 
     ``unseen_bias`` is the relative bias that these data would catch 19 times in 20: in the time scale for
     times and courses, in k for sizes, and in the least-seen rate for events.
+
+    ``cause`` is the short fixed name of the fault that the data single out, or None. ``read`` says what was read:
+    the ``sources``, the number of ``runs`` (None for snapshots) and of ``samples``, the role of each of the ``columns``
+    that were used, what was ``left_out``, and ``notes`` on each guess.
     """
 
     verdict: str
@@ -65,19 +71,39 @@ class Report:
     alpha: float
     samples: int
     unseen_bias: float
+    cause: str | None = None
+    read: dict[str, Any] = field(default_factory=dict, compare=False)
     _panels: tuple[Panel, ...] = field(default=(), repr=False, compare=False)
 
     def _parts(self) -> tuple[str, list[list[str]]]:
         rows = [["ok" if c.passed else "FAILED", c.name, f"p = {c.p_value:.2g}", c.detail] for c in self.checks]
-        return f"{self.verdict.upper()}: {self.samples:,} samples, false-alarm rate {self.alpha:g}", rows
+        cause = f", cause {self.cause}" if self.cause else ""
+        return f"{self.verdict.upper()}: {self.samples:,} samples, false-alarm rate {self.alpha:g}{cause}", rows
+
+    def _read_lines(self) -> list[str]:
+        if not self.read:
+            return []
+        runs = "" if self.read["runs"] is None else f" in {self.read['runs']:,} runs"
+        used = [name if name == role else f"{name} as {role}" for name, role in self.read["columns"].items()]
+        return [
+            f"Read {self.samples:,} samples{runs} from {_listed(self.read['sources'], 3)}.",
+            f"Columns used: {_listed(used)}. Left out: {_listed(self.read['left_out']) or 'none'}.",
+        ]
 
     def __str__(self) -> str:
         head, rows = self._parts()
-        return "\n".join([head, *(f"  {row}" for row in aligned(rows)), *(f"- {finding}" for finding in self.findings)])
+        return "\n".join(
+            [
+                head,
+                *self._read_lines(),
+                *(f"  {row}" for row in aligned(rows)),
+                *(f"- {finding}" for finding in self.findings),
+            ]
+        )
 
     def _repr_html_(self) -> str:
         head, rows = self._parts()
-        return to_html(head, [["", "check", "p-value", "detail"], *rows], self.findings)
+        return to_html(head, [["", "check", "p-value", "detail"], *rows], self.findings, self._read_lines())
 
     def assert_passed(self) -> None:
         """Let a test suite fail unless the verdict is a pass.
@@ -97,6 +123,22 @@ class Report:
             raise AssertionError(str(self))
 
 
+def _listed(names: Sequence[str], most: int = 16) -> str:
+    shown = (name if name.isprintable() and len(name) < 200 else ascii(name[:200]) for name in names[:most])
+    return ", ".join(shown) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+class Cause(NamedTuple):
+    """A fault: its fixed name, which docs/verdicts.md lists, and words that follow "The data fit"."""
+
+    name: str
+    words: str
+
+
+def repeated(detail: str) -> Cause:
+    return Cause("repeated_runs", f"repeated runs, as from a seed that is used again: {detail}")
+
+
 def all_passed(checks: Sequence[Check]) -> bool:
     return all(check.passed for check in checks)
 
@@ -107,15 +149,11 @@ def worst_of(name: str, found: Sequence[tuple[float, str]], level: float) -> Che
     return Check(name=name, p_value=min(1.0, p_value * max(1, len(found))), level=level, detail=detail)
 
 
-def likely(causes: list[str], otherwise: str) -> list[str]:
-    return [f"The data fit {cause}." for cause in causes] or [otherwise]
-
-
-def impossible(name: str, findings: Sequence[str], alpha: float, samples: int) -> Report:
+def impossible(name: str, findings: Sequence[str], alpha: float, samples: int, cause: Cause | None = None) -> Report:
     """The report on data that the model cannot produce at all."""
     check = Check(name=name, p_value=0.0, level=alpha, detail=findings[0])
     report = conclude(
-        [check], findings, alpha=alpha, samples=samples, unseen=math.inf, unseen_in="", enough=False, panels=[]
+        [check], findings, alpha=alpha, samples=samples, unseen=math.inf, unseen_in="", enough=False, cause=cause
     )
     return replace(report, findings=report.findings[1:])
 
@@ -130,7 +168,10 @@ def conclude(
     unseen_in: str,
     enough: bool,
     panels: Sequence[Panel] = (),
+    cause: Cause | None = None,
+    otherwise: str = "",
 ) -> Report:
+    """``otherwise`` is the advice for a failure with no cause."""
     verdict = "fail" if not all_passed(checks) else "pass" if enough else "inconclusive"
     size = f"A bias of up to {100 * unseen:.2g}%" if unseen < 0.995 else "A bias of 100% or more"
     summary = {
@@ -138,6 +179,10 @@ def conclude(
         "pass": f"No check failed. {size} in {unseen_in} could have gone unseen.",
         "inconclusive": f"Too little data for a verdict. {size} in {unseen_in} could have gone unseen.",
     }[verdict]
+    if cause:
+        findings = [*findings, f"The data fit {cause.words}."]
+    elif verdict == "fail" and otherwise:
+        findings = [*findings, f"No named cause fits; {otherwise}."]
     return Report(
         verdict=verdict,
         checks=tuple(checks),
@@ -145,5 +190,40 @@ def conclude(
         alpha=alpha,
         samples=samples,
         unseen_bias=float(unseen),
+        cause=cause.name if cause else None,
         _panels=tuple(panels),
     )
+
+
+def with_account(report: Report, read: dict[str, Any], runs: int | None) -> Report:
+    """The report with what was read. The notes on that come first among the findings, after the summary."""
+    findings = report.findings[:1] + tuple(read["notes"]) + report.findings[1:]
+    return replace(report, findings=findings, read={**read, "runs": runs, "samples": report.samples})
+
+
+class Reading(NamedTuple):
+    """Another way to read the data, and the argument that would settle it.
+
+    A ``doubtful`` one rests on a column that may mean nothing, or hides part of the data.
+    """
+
+    words: str
+    judge: Callable[[], Report]
+    settled_by: str = ""
+    doubtful: bool = False
+
+
+def unless_another_stands(first: Report, words: str, others: Iterable[Reading]) -> Report:
+    """Data that can be read in several ways fail only if they fail in all, which makes no false alarm more likely."""
+    for other in others if first.verdict == "fail" else ():
+        with suppress(InputError):
+            report = other.judge()
+            if report.verdict == "pass" or (report.verdict == "inconclusive" and not other.doubtful):
+                outcome = "pass" if report.verdict == "pass" else "do not"
+                both = f"There are two readings. {words} the data fail; {other.words} they {outcome}."
+                both += f" If the second is meant, give {other.settled_by}." * bool(other.settled_by)
+                if other.doubtful:
+                    findings = (f"No verdict on a guess. {spoken(both)}", *report.findings[1:])
+                    return replace(report, verdict="inconclusive", findings=findings)
+                return replace(report, findings=(*report.findings, spoken(both)))
+    return first

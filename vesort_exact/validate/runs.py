@@ -10,37 +10,24 @@ import numpy as np
 from .._support.compiled import Array
 from .._support.errors import InputError
 from .._support.numbers import Number, proportion, rational, whole
-from ..formats.logs import EventLog
-from ..formats.read import read_runs, sources
-from ..formats.read.read_runs import Runs
-from ..formats.read.read_sizes import counted_sizes
-from ..formats.read.sheet import Sheet
+from ..formats.logs import EventLog, canonical
+from ..formats.read import sources
+from ..formats.read.runs import Runs, as_means, runs_of
+from ..formats.read.sheet import account
 from ..model.pool import PoolModel, pool_from, starts_whole
 from ..model.sorting import SortingModel, require_chain
 from .clocks import grid_step
 from .courses.verdict import judge_course, judge_means
-from .event_logs.causes import why_impossible
+from .event_logs.causes import LEAPING_SHAPES, why_impossible
 from .event_logs.steps import ImpossibleLog, steps_of
 from .event_logs.verdict import judge_events
-from .report import Report, impossible
+from .report import Report, impossible, with_account
 
 _AS_COURSE = "These are states on a time grid, not single events, so they were judged as a course."
 _AS_EVENTS = "These are single events, not states on a time grid, so they were judged as an event log."
 _AS_CHANGES = "The rows are on no grid, so they were taken to show every change of the mother, and judged as a course."
 _NEITHER = "the rows are neither on a time grid nor single events; record the runs at fixed times"
 _HEAD = 100_000
-
-
-def _refuse_other_kinds(sheet: Sheet, model: SortingModel | PoolModel, time: float | None) -> None:
-    states = sheet.find(sources.SIZES["b"]) is not None or counted_sizes(sheet, "b")
-    if (
-        sheet.find(sources.MOTHER["b"]) is None
-        and not states
-        and (len(sheet.columns) == 1 or sheet.find(sources.TIME) is not None)
-    ):
-        raise sheet.lacks("column B (or n_b)", "; for sorting times use `validate.times|validate times`")
-    if sheet.find(sources.MOTHER["b"]) is None and states and sheet.find(sources.TIME) is None and time is None:
-        raise sheet.lacks("column time", "; for snapshots of a pool use `validate.sizes|validate sizes`")
 
 
 def _final_time(log: EventLog) -> float | None:
@@ -97,7 +84,7 @@ def _judged(runs: Runs, model: SortingModel | PoolModel, alpha: float, asked: st
 
     log = runs.log
     if (time := _final_time(log)) is not None:
-        return as_course(np.array([time]), found=replace(runs, log=replace(log, run=np.arange(log.time.size))))
+        return as_course(np.array([time]))
     even, shared, gaps = _spacing(log)
     if even:
         return as_course(_longest_run(log))
@@ -121,7 +108,7 @@ def _judged(runs: Runs, model: SortingModel | PoolModel, alpha: float, asked: st
             return as_course(step * np.unique(np.rint(log.time / step)), carry=True)
     if _lacks_starts(log, model):
         raise InputError("every run opens after its first event; add a row with its state at time 0")
-    if (asked == "course" and faults.shapes >= 6) if faults else _skips_buds(log):
+    if (asked == "course" and faults.shapes >= LEAPING_SHAPES) if faults else _skips_buds(log):
         raise InputError(_NEITHER)
     if faults:
         raise faults
@@ -129,11 +116,19 @@ def _judged(runs: Runs, model: SortingModel | PoolModel, alpha: float, asked: st
     return as_course(grid, carry=True, found=replace(runs, notes=[_AS_CHANGES, *runs.notes]))
 
 
+def _of_log(log: EventLog) -> Runs:
+    counts = {name: canonical(held) for name in ("counts_a", "counts_b") if (held := getattr(log, name)) is not None}
+    columns = {name: name for name, column in vars(log).items() if column is not None}
+    read = {"sources": ["an event log"], "columns": columns, "left_out": [], "notes": []}
+    return Runs(replace(log, **counts), lambda row: f"row {row + 1}", [], {}, read)
+
+
 def _verdict(
     data: Any,
     model: SortingModel | PoolModel,
     alpha: float,
     asked: str,
+    columns: Any,
     runs: int | None = None,
     time: float | None = None,
     start: bool | None = None,
@@ -142,24 +137,27 @@ def _verdict(
         require_chain(model, "a verdict on runs")
     elif model.kernel != "constant" and asked == "events":
         raise InputError("an event log is judged for the constant kernel only")
-    if isinstance(data, EventLog):
-        found = Runs(data, lambda row: f"row {row + 1}", [], {})
+    if isinstance(data, EventLog) and columns is None:
+        found = _of_log(data)
     else:
-        sheets = [read_runs.in_long_form(sheet, means=runs is not None) for sheet in sources.sheets_of(data)]
-        if sheets[0].find(sources.MEAN) is not None and sheets[0].find(sources.MOTHER["b"]) is None:
+        sheets = sources.read(data, columns)
+        if as_means(sheets[0], counted=runs is not None):
             if asked == "events":
                 raise InputError(f"{sheets[0].source} is a table of means; use `validate.course|validate course`")
-            return judge_means(sheets, model, alpha, runs)
-        _refuse_other_kinds(sheets[0], model, time)
-        found = read_runs.runs_of(sheets, time)
+            report = judge_means(sheets, model, alpha, runs)
+            return with_account(report, account(sheets), report.samples)
+        found = runs_of(sheets, time)
     if runs is not None:
         raise InputError("`runs` is for a table of means, with columns time, mean and sd")
+    if _final_time(found.log) is not None:
+        found = replace(found, log=replace(found.log, run=np.arange(found.log.time.size)))
     try:
-        return _judged(found, model, alpha, asked, start)
+        report = _judged(found, model, alpha, asked, start)
     except ImpossibleLog as faults:
-        causes = why_impossible(found.log, model, faults) if faults.shapes else ()
+        cause = why_impossible(found.log, model, faults) if faults.shapes else None
         name = "possible transitions" if asked == "events" else "possible states"
-        return impossible(name, [*faults.args, *causes, *found.notes], alpha, found.log.time.size)
+        report = impossible(name, faults.args, alpha, found.log.time.size, cause)
+    return with_account(report, found.read, np.unique(found.log.run).size)
 
 
 def events(
@@ -171,6 +169,7 @@ def events(
     ratio: Number | None = None,
     phi_star: Number | None = None,
     budding_rate: Number | None = None,
+    columns: Any = None,
 ) -> Report:
     """Judge a log with one row for every event, at any system size, and name the rule that is off.
 
@@ -187,6 +186,9 @@ def events(
         The chance, at most, that a right simulator fails.
     n, ratio, phi_star, budding_rate : optional
         The parameters of a :class:`PoolModel`, in place of ``model``.
+    columns : mapping or list, optional
+        What a column holds, where its name does not say: ``{"sim": "run", "cpu": "ignore"}``, by name or by number
+        from 1; or a role for each in their order, as in ``["time", "B", "D1", "..."]``.
 
     Returns
     -------
@@ -196,15 +198,15 @@ def events(
     Examples
     --------
     >>> log = ve.simulate.events(ve.SortingModel(n_a=50, n_b=50, ratio=4), runs=100)
-    >>> ve.validate.events(log, ve.SortingModel(n_a=50, n_b=50, ratio=2)).findings[-1]
-    'The data fit k doubled.'
+    >>> ve.validate.events(log, ve.SortingModel(n_a=50, n_b=50, ratio=2)).cause
+    'k_doubled'
     """
     if isinstance(subject := model, SortingModel) and n is ratio is phi_star is budding_rate is None:
-        return _verdict(data, subject, proportion(alpha, "alpha"), "events")
+        return _verdict(data, subject, proportion(alpha, "alpha"), "events", columns)
     if model is None and n is None:
         raise InputError("give a SortingModel or a PoolModel")
     pool = pool_from(model, n=n, ratio=ratio, phi_star=phi_star, budding_rate=budding_rate)
-    return _verdict(data, pool, proportion(alpha, "alpha"), "events")
+    return _verdict(data, pool, proportion(alpha, "alpha"), "events", columns)
 
 
 def course(
@@ -215,6 +217,7 @@ def course(
     runs: int | None = None,
     time: Number | None = None,
     start: str | None = None,
+    columns: Any = None,
 ) -> Report:
     """Judge states recorded on a time grid against the solution of the master equation.
 
@@ -236,6 +239,9 @@ def course(
     start : str, optional
         How a pool starts, if no row shows it: as single ``"vesicles"`` or as one ``"compartment"``. By default either
         may pass.
+    columns : mapping or list, optional
+        What a column holds, where its name does not say: ``{"sim": "run", "cpu": "ignore"}``, by name or by number
+        from 1; or a role for each in their order, as in ``["time", "B", "D1", "..."]``.
 
     Returns
     -------
@@ -252,4 +258,4 @@ def course(
     runs = None if runs is None else whole(runs, "runs", least=1)
     at = None if time is None else float(rational(time, "time", positive=True))
     stated = None if start is None else starts_whole(model, start)
-    return _verdict(data, model, proportion(alpha, "alpha"), "course", runs, at, stated)
+    return _verdict(data, model, proportion(alpha, "alpha"), "course", columns, runs, at, stated)

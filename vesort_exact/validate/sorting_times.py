@@ -8,9 +8,9 @@ censoring depends on the path, as an event budget does.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,17 +18,32 @@ from numpy.typing import ArrayLike
 
 from .. import simulate
 from .._support.compiled import Array
+from .._support.digits import round_up
 from .._support.errors import AccuracyError, InputError, LimitError
 from .._support.numbers import Number, proportion, rational
-from ..formats.read import read_times, sources
-from ..formats.read.arrays import from_memory
+from ..formats.read import sources
+from ..formats.read.sheet import Sheet, account, locator
+from ..formats.read.times import flags, other_readings, times_of
 from ..model.sorting import SortingModel, require_chain
-from ..passage.law import law_of
+from ..passage.law import far_survival, law_of
 from ..simulate import SimulatedTimes
 from . import bounds, reference
 from .clocks import Rounding, even_step, grid_step, has_holes
 from .reference import other_models
-from .report import MOST_UNSEEN, POWER_Z, Check, Panel, Report, all_passed, conclude
+from .report import (
+    MOST_UNSEEN,
+    POWER_Z,
+    Cause,
+    Check,
+    Panel,
+    Reading,
+    Report,
+    all_passed,
+    conclude,
+    repeated,
+    unless_another_stands,
+    with_account,
+)
 
 _FEWEST_IN_A_BIN = 10
 
@@ -65,6 +80,7 @@ class Law:
 
     fine: Bins
     survival: Callable[[Array], Array]
+    longest: float = math.inf  # of the runs that it was sampled from
 
     def cut_at(self, edges: Array) -> Bins:
         edges = edges[(edges > 0) & (edges <= self.fine.edges[-1])]
@@ -97,11 +113,10 @@ def sampled_law(model: SortingModel, wanted: int, horizon: float) -> Law:
     def survival(at: Array) -> Array:
         return np.asarray(1 - np.searchsorted(times, at) / runs)
 
-    return Law(Bins(np.append(0.0, edges), np.append(1.0, survival(edges)), runs), survival)
+    return Law(Bins(np.append(0.0, edges), np.append(1.0, survival(edges)), runs), survival, float(found.times.max()))
 
 
 def law_for(model: SortingModel, runs: int, horizon: float) -> Law:
-    require_chain(model, "the law of the sorting time")
     try:
         reference.require_quick(model)
         return exact_law(model)
@@ -111,6 +126,7 @@ def law_for(model: SortingModel, runs: int, horizon: float) -> Law:
 
 _TAILS = (1e-5, 1e-4, 1e-3, 1e-2, 0.05)
 _MOST_CELLS = 5_000
+_NO_TAIL = 1e-6  # of the runs, past the last bin, that do not show in a printed mean
 GRID_READINGS = {"rounded up": -1.0, "rounded to the nearest": -0.5, "rounded down": 0.0}
 
 
@@ -118,6 +134,7 @@ GRID_READINGS = {"rounded up": -1.0, "rounded to the nearest": -0.5, "rounded do
 class Sample:
     """Each true time lies in [low, high]. On a grid, that is a cell of the given ``step``."""
 
+    written: Array
     low: Array
     high: Array
     step: float | None = None
@@ -157,7 +174,8 @@ def _tails(bins: Bins, fewest: Array, most: Array, runs: int) -> tuple[float, st
 
     marks = {int(np.abs(bins.alive - mark).argmin()) for tail in _TAILS for mark in (tail, 1 - tail)}
     least, at = min((p_value(at), at) for at in marks)
-    detail = f"{fewest[at]:,} runs past {bins.edges[at]:.4g}, expected {runs * bins.alive[at]:,.1f}"
+    count = f"{fewest[at]:,}" + f" to {most[at]:,}" * bool(most[at] > fewest[at])
+    detail = f"{count} runs past {bins.edges[at]:.4g}, expected {runs * bins.alive[at]:,.1f}"
     return min(1.0, least * len(marks)), detail
 
 
@@ -167,13 +185,14 @@ def time_checks(law: Law, sample: Sample, alpha: float) -> Outcome:
     worth = 1 / (1 / runs + 1 / bins.runs)  # a sampled law's noise adds to that of the data
     chances = bins.chances + (1 / bins.runs + 1e-9) * (bins.chances == 0)
     times, centre = bins.middles / unit, int(np.argmax(np.append(bins.alive[1:], 0.0) <= 0.5))
-    capped, truth = (
-        f" up to {bins.edges[-1]:.4g}" if bins.alive[-1] > 1e-6 else "",
-        "exact" if worth == runs else "ours",
+    cut, truth = bins.alive[-1] > _NO_TAIL or np.isinf(sample.high).any(), "exact" if worth == runs else "ours"
+    own, capped = (
+        np.minimum(sample.written, bins.edges[-1] if cut else np.inf),
+        f", with times cut at {bins.edges[-1]:.4g}" * bool(cut),
     )
 
-    def mean_check(what: str, scores: Array, least: float, most: float) -> tuple[float, str]:
-        detail = f"{what}{capped}: {unit * (least + most) / 2:.4g}, {truth} {unit * (scores @ chances):.4g}"
+    def mean_check(what: str, seen: Array, scores: Array, least: float, most: float) -> tuple[float, str]:
+        detail = f"{what}{capped}: {seen.mean():.4g}, {truth} {unit * (scores @ chances):.4g}"
         return bounds.chernoff(scores, chances, least, most, worth), detail
 
     least, most, away = times[low].mean(), times[high].mean(), np.abs(times - times[centre])
@@ -181,9 +200,11 @@ def time_checks(law: Law, sample: Sample, alpha: float) -> Outcome:
     most_past, fewest_past = (np.bincount(at, minlength=times.size)[::-1].cumsum()[::-1] for at in (high, low))
     distance = max(np.max(fewest_past / runs - bins.alive), np.max(bins.alive - most_past / runs))
     found = {
-        "mean": mean_check("mean", times, least, most),
-        "spread": mean_check("mean distance from the median", away, nearest, farthest),
-        "law": (bounds.dkw(distance, worth), f"largest gap in survival {distance:.2g}"),
+        "mean": mean_check("mean", own, times, least, most),
+        "spread": mean_check(
+            "mean distance from the model's median", np.abs(own - unit * times[centre]), away, nearest, farthest
+        ),
+        "law": (bounds.dkw(distance, worth), f"largest gap in survival, at least {max(distance, 0):.2g}"),
         "tails": _tails(bins, fewest_past, most_past, runs),
     }
     mean, response = times @ chances, times[:-1] @ chances[:-1]
@@ -199,6 +220,11 @@ def time_checks(law: Law, sample: Sample, alpha: float) -> Outcome:
 
 
 _FEWEST_RUNS = 30
+_SAME_TIME = 1e-3  # relatively
+_FEW_TIES = 1.5  # times as many as the other times have; more at the longest time suggest a limit
+_SIDE_SHARE = 0.05  # of alpha, for the extremes and again for repeated runs
+_FAR_PAST_OURS = 3  # times our simulator's longest run, past which a time can be neither believed nor refuted
+_MOST_HIDDEN = 0.9  # of the distribution, by censoring, in a pass
 _NAMING_PRECISION, _NAMING_DISTANCE, _NAMING_FIT = 0.03, 8, 2.5
 
 
@@ -220,7 +246,7 @@ def _data(times: Array, stopped: Array, *, uneven: bool = False) -> _Data:
     """On an ``uneven`` grid a time lies anywhere between the values next to it."""
 
     def sample(low: Array, high: Array, step: float | None = None) -> Sample:
-        return Sample(low, np.where(stopped, np.inf, high), step)
+        return Sample(times, low, np.where(stopped, np.inf, high), step)
 
     step = grid_step(times[~stopped])
     if uneven or not times.any() or (step and has_holes(times[~stopped], step)):  # all may have been rounded down to 0
@@ -264,7 +290,7 @@ def _without_repeats(data: _Data) -> _Data:
     return _data(data.times[kept], data.stopped[kept])
 
 
-def _cause(model: SortingModel, data: _Data, law: Law, outcome: Outcome) -> str | None:
+def _cause(model: SortingModel, data: _Data, law: Law, outcome: Outcome) -> Cause | None:
     """The one cause that fits. Many faults only shift the mean, so the data must be precise and far from the model."""
     found, bins = [], law.fine
     last = int(bins.index(data.times.max())) + 1
@@ -276,29 +302,16 @@ def _cause(model: SortingModel, data: _Data, law: Law, outcome: Outcome) -> str 
             and _fits(data, Law(kept, lambda t: (law.survival(t) - lost) / (1 - lost)))
         ):
             longest = f"none is past {data.times.max():.4g}, where {lost:.2%} should be"
-            found.append(f"long runs dropped: {longest}; mark them as censored")
+            found.append(Cause("long_runs_dropped", f"long runs dropped: {longest}; mark them as censored"))
     if data.times.size * _NAMING_PRECISION**2 > 0.25 and outcome.score > _NAMING_DISTANCE and bins.runs == math.inf:
-        for words, rival in other_models(model):
+        for cause, rival in other_models(model):
             assert isinstance(rival, SortingModel)
             try:
                 if _fits(data, other := exact_law(rival)) and data.judged(other, 0.1)[1].precision < _NAMING_PRECISION:
-                    found.append(words)
+                    found.append(cause)
             except (InputError, AccuracyError):
                 continue
     return found[0] if len(found) == 1 else None
-
-
-def _read(data: Any, censored: ArrayLike | None, column: str | int | None) -> tuple[Array, Array, list[str]]:
-    if isinstance(data, SimulatedTimes):
-        data = {"time": data.times, "censored": data.censored.astype(int)}
-    sheets = sources.sheets_of(data, column)
-    values, flags = map(np.concatenate, zip(*(read_times.times_of(sheet, column) for sheet in sheets), strict=True))
-    if censored is not None:
-        more = from_memory(censored, "censored").flags(0)
-        if more.size != values.size:
-            raise InputError(f"censored has {more.size:,} entries for {values.size:,} times")
-        flags = flags | more
-    return values, flags, sources.notes_of(sheets)
 
 
 def _repeats(found: _Data, law: Law, level: float) -> tuple[_Data, Check | None]:
@@ -317,6 +330,116 @@ def _repeats(found: _Data, law: Law, level: float) -> tuple[_Data, Check | None]
     return found, Check(name="different runs", p_value=p_value, level=level, detail=detail)
 
 
+def _extremes(model: SortingModel, data: _Data, where: Callable[[int], str], level: float) -> Check:
+    """The shortest and the longest time against the exact tails, which the bins do not reach."""
+    low = np.min([sample.low for sample in data.readings.values()], axis=0)
+    high = np.max([sample.high for sample in data.readings.values()], axis=0)
+    law, rate, first, last = law_of(model), float(model.budding_rate), int(high.argmin()), int(low.argmax())
+    with np.errstate(over="ignore"):
+        early, late = law(np.array([min(high[first], 1e300), max(low[last], 0.0)]), rate)[0]
+    sooner, later = min(1 - early + law.error, law.clock * rate * high[first]), late + law.error
+    if 2 * low.size * late < level and (late < law.error or level < 2 * low.size * later):  # its error hides the tail
+        later = min(later, far_survival(model, low[last] * rate))
+    chance, row, words = min((sooner, first, "shortest"), (later, last, "longest"))
+    detail = (
+        f"the {words} time, {data.times[row]:.6g} ({where(row)}), has a chance below {round_up(chance):g} in one run"
+    )
+    return Check(name="extremes", p_value=min(1.0, 2 * low.size * float(chance)), level=level, detail=detail)
+
+
+def _with_limit(values: Array, stopped: Array, limit: float | None) -> tuple[Array, Array, list[str]]:
+    """Every run with a time, and which are censored."""
+    unknown = np.isnan(values)
+    if limit is not None:
+        blur, values = Rounding.of(values[~unknown]).step(np.array(limit)), np.where(unknown, limit, values)
+        return np.minimum(values, limit), stopped | (values + min(blur / 2, _SAME_TIME * limit) >= limit), []
+    if unknown.all():
+        raise InputError("no run has a time; give the time at which they were stopped as `max_time`")
+    note = f"{unknown.sum():,} runs have no time, and are taken to outlast the others; better, give `max_time`."
+    return np.where(unknown, values[~unknown].max(), values), stopped, [note] * bool(unknown.any())
+
+
+def _judge_times(
+    given: Array, stopped: Array, where: Callable[[int], str], limit: float | None, model: SortingModel, alpha: float
+) -> Report:
+    values, stopped, findings = _with_limit(given, stopped, limit)
+    law, level = law_for(model, values.size, 2 * float(values.max())), _SIDE_SHARE * alpha
+    found, repeats = _repeats(_data(values, stopped), law, level)
+    reading, outcome = found.judged(law, alpha - 2 * level)
+    if not all_passed(outcome.checks) and findings:  # the runs with no time may have stopped at any time
+        lenient = _data(np.where(np.isnan(given), 0.0, values), stopped).judged(law, alpha - 2 * level)[1]
+        outcome = replace(lenient, unseen=math.inf) if all_passed(lenient.checks) else outcome
+    seen, exact = outcome.bins, outcome.bins.runs == math.inf
+    checks = outcome.checks + [check for check in (exact and _extremes(model, found, where, level), repeats) if check]
+
+    cause, all_alike = None, values.size >= _FEWEST_RUNS and not stopped.any() and values[0] > 0 == np.ptp(values)
+    if (repeats and not repeats.passed) or (all_alike and not all_passed(checks)):
+        cause = repeated(repeats.detail if repeats else "all the times are equal")
+    elif not all_passed(outcome.checks):
+        cause = _cause(model, found, law, outcome)
+    if stopped.any():
+        hidden = f"; the law past {seen.edges[-1]:.4g} ({seen.alive[-1]:.2%} of it) is not tested"
+        findings.append(f"{stopped.sum():,} runs are censored{hidden if seen.alive[-1] > _NO_TAIL else ''}.")
+    unseen, step = outcome.unseen, found.readings[reading].step
+    if step and step > _SAME_TIME * values.mean():
+        findings.append(f"The times lie on a grid of step {step:.4g}, and fit best as {reading}.")
+        unseen += step / max(values.mean(), step)  # a bias of up to one step can pass for another way of rounding
+    findings += [] if exact else [reference.note(int(seen.runs))]
+    if outlier := not exact and values.max() > _FAR_PAST_OURS * law.longest:
+        place = f"The time {values.max():.6g} ({where(int(values.argmax()))})"
+        findings.append(f"{place} lies far past our longest run, {law.longest:.4g}, where no exact tail can judge it.")
+
+    shown, low = seen.alive > min(0.1, 0.3 / values.size), np.sort(found.readings[reading].low + (step or 0) / 4)
+    alive, label = 1 - np.searchsorted(low, seen.edges[shown]) / values.size, "exact" if exact else "our simulator"
+    return conclude(
+        checks,
+        findings,
+        alpha=alpha,
+        samples=values.size,
+        unseen=unseen,
+        unseen_in="the time scale",
+        enough=unseen <= MOST_UNSEEN and values.size >= _FEWEST_RUNS and seen.alive[-1] < _MOST_HIDDEN and not outlier,
+        panels=[
+            Panel("time", "share not yet sorted", seen.edges[shown], alive, seen.alive[shown], scale, truth=label)
+            for scale in ("linear", "semilog")
+        ],
+        cause=cause,
+        otherwise="`validate.events|validate events` sees more",
+    )
+
+
+def _judged(sheets: list[Sheet], censored: Any, limit: float | None, model: SortingModel, alpha: float) -> Report:
+    found = [times_of(sheet) for sheet in sheets]
+    values, stopped = (np.concatenate([part[at] for part in found]) for at in (0, 1))
+    if censored is not None:
+        if (more := flags(sources.read(censored)[0])).size != values.size:
+            raise InputError(f"censored has {more.size:,} entries for {values.size:,} times")
+        stopped |= more
+    sheets = [part.sheet for part in found]
+    report = _judge_times(values, stopped, locator(sheets), limit, model, alpha)
+    return with_account(report, account(sheets), values.size)
+
+
+def _other_readings(sheets: list[Sheet], judge: Callable[..., Report], limit: float | None) -> Iterator[Reading]:
+    """A time limit that was not stated, or another role for a column."""
+    found = [times_of(sheet) for sheet in sheets]
+    values = np.concatenate([part.values[~part.censored] for part in found])
+    if (
+        limit is None
+        and values.size
+        and np.sum(values == values.max()) > max(1, _FEW_TIES * values.size / np.unique(values).size)
+        and np.ptp(values)
+    ):
+        longest = float(values.max())
+        yield Reading(
+            f"with {longest:g} as a time limit", partial(judge, sheets, limit=longest), f"`max_time={longest!r}`"
+        )
+    for at, (sheet, part) in enumerate(zip(sheets, found, strict=True)):
+        for column, role, likely in other_readings(sheet, part):
+            other = partial(judge, [*sheets[:at], sheet.with_role(column, role), *sheets[at + 1 :]], limit=limit)
+            yield Reading(f"with {sheet.words(column)} as {role}", other, sheet.advice(column, role), not likely)
+
+
 def times(
     data: Any,
     model: SortingModel,
@@ -325,8 +448,9 @@ def times(
     censored: ArrayLike | None = None,
     max_time: Number | None = None,
     column: str | int | None = None,
+    columns: Any = None,
 ) -> Report:
-    """Judge independent sorting times by their mean, spread, whole law and tails.
+    """Judge independent sorting times by their mean, spread, distribution, tails and extremes.
 
     Times read off a grid are allowed for. Where the exact law is out of reach, the yardstick is our own simulator.
 
@@ -345,6 +469,9 @@ def times(
         The simulator's time limit; runs that reach it are censored.
     column : str or int, optional
         The name, or the number from 1, of the column of times.
+    columns : mapping or list, optional
+        What a column holds, where its name does not say: ``{"sim": "run", "cpu": "ignore"}``, by name or by number
+        from 1; or a role for each in their order, as in ``["time", "B", "D1", "..."]``.
 
     Returns
     -------
@@ -356,64 +483,12 @@ def times(
     >>> model = ve.SortingModel(n_a=5, n_b=5, ratio=3)
     >>> ve.validate.times(ve.simulate.times(model, runs=2000), model).assert_passed()
     """
-    alpha = proportion(alpha, "alpha")
-    values, stopped, notes = _read(data, censored, column)
-    unknown = np.isnan(values)
-    if max_time is not None:
-        limit = float(rational(max_time, "max_time", positive=True))
-        blur = Rounding.of(values[~unknown]).step(np.array(limit))
-        values = np.where(unknown, limit, values)
-        stopped, values = stopped | (values + min(blur / 2, 1e-3 * limit) >= limit), np.minimum(values, limit)
-    elif unknown.all():
-        raise InputError("no run has a time; give the time at which they were stopped as `max_time`")
-    elif unknown.any():
-        values = np.where(unknown, values[~unknown].max(), values)
-        notes.append(
-            f"{unknown.sum():,} runs have no time, and are taken to outlast the others; better, give `max_time`."
-        )
-    law = law_for(model, values.size, 2 * float(values.max()))
-    found, repeats = _repeats(_data(values, stopped), law, alpha / 20)
-    reading, outcome = found.judged(law, 0.95 * alpha)
-    if not all_passed(outcome.checks) and unknown.any() and max_time is None:  # they may have stopped at any time
-        lenient = _data(np.where(unknown, 0.0, values), stopped).judged(law, 0.95 * alpha)[1]
-        outcome = replace(lenient, unseen=math.inf) if all_passed(lenient.checks) else outcome
-
-    checks, findings, seen = outcome.checks + [repeats] * (repeats is not None), [], outcome.bins
-    if repeats and not repeats.passed:
-        findings.append(f"The data fit repeated runs, as from a seed that is used again: {repeats.detail}.")
-    elif not all_passed(outcome.checks):
-        cause = _cause(model, found, law, outcome)
-        findings.append(
-            f"The data fit {cause}." if cause else "No named cause fits; `validate.events|validate events` sees more."
-        )
-    at_end = np.sum((values == values.max()) & ~stopped)
-    if not all_passed(outcome.checks) and at_end > 2 * np.sum(values == np.sort(values)[values.size // 2]):
-        findings.append(f"{at_end:,} times equal {values.max():g}; if that is a time limit, pass it as `max_time`.")
-    if stopped.any():
-        hidden = f"; the law past {seen.edges[-1]:.4g} ({seen.alive[-1]:.2%} of it) is not tested"
-        findings.append(f"{stopped.sum():,} runs are censored{hidden if seen.alive[-1] > 1e-6 else ''}.")
-    unseen, step = outcome.unseen, found.readings[reading].step
-    if step and step > 1e-3 * values.mean():
-        findings.append(f"The times lie on a grid of step {step:.4g}, and fit best as {reading}.")
-        unseen += step / max(values.mean(), step)  # a bias of up to one step can pass for another way of rounding
-    findings += [reference.note(int(seen.runs))] if seen.runs < math.inf else []
-
-    shown, low = seen.alive > min(0.1, 0.3 / values.size), np.sort(found.readings[reading].low + (step or 0) / 4)
-    alive, label = (
-        1 - np.searchsorted(low, seen.edges[shown]) / values.size,
-        "exact" if seen.runs == math.inf else "our simulator",
+    alpha, limit = (
+        proportion(alpha, "alpha"),
+        None if max_time is None else float(rational(max_time, "max_time", positive=True)),
     )
-    panels = [
-        Panel("time", "share not yet sorted", seen.edges[shown], alive, seen.alive[shown], scale, truth=label)
-        for scale in ("linear", "semilog")
-    ]
-    return conclude(
-        [check for check in checks if check],
-        findings + notes,
-        alpha=alpha,
-        samples=values.size,
-        unseen=unseen,
-        unseen_in="the time scale",
-        enough=unseen <= MOST_UNSEEN and values.size >= _FEWEST_RUNS and seen.alive[-1] < 0.9,
-        panels=panels,
-    )
+    require_chain(model, "the law of the sorting time")
+    if isinstance(data, SimulatedTimes):
+        data = {"time": data.times, "censored": data.censored.astype(int)}
+    sheets, judge = sources.read(data, columns, column), partial(_judged, censored=censored, model=model, alpha=alpha)
+    return unless_another_stands(judge(sheets, limit=limit), "As first read", _other_readings(sheets, judge, limit))

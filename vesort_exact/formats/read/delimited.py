@@ -13,16 +13,20 @@ import numpy as np
 
 from ..._support.errors import InputError, LimitError
 from ..._support.numbers import quoted
-from .sheet import Sheet, column_name, joined
+from .roles import Naming, column_name
+from .sheet import Sheet, joined
 
 MAX_ROWS = 10_000_000
 MAX_CELLS = 250_000_000
-_COMMENT = re.compile(r"#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?|NULL!)")  # a spreadsheet's error is bad data
+_COMMENT = re.compile(r"^\s*%|#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?|NULL!)")  # a spreadsheet's error is bad data
+_PLAIN_NUMBERS = re.compile(r'([\s,;|"]*[+-]?\d*[.,]?\d+([eEdD][+-]?\d+)?(?![^\s,;|"]))+[\s,;|"]*')
+_LABEL_THEN_NUMBERS = re.compile(r'("[^"]*"|[\w.-]+) +"?[\d.,][^=:]*')
 _STARTS_NUMBER = re.compile(r"[\[(]?[+\-\u2212]?[.,]?\d|[+-]?(nan|inf|infinity|na|n/a|#.*|null|none)$", re.IGNORECASE)
 _WORD = re.compile(r"(?<![\w.])[^\W\d_]{2}|_")
 _SEPARATORS_ONLY = ' \t,;|"\u00a0'
 _SPACES = " "
 _MOST_PREAMBLE = 200
+_LOOK_AHEAD = 40  # lines in which a header may follow a title that looks like data
 _BLOCK = 4_000_000  # characters
 _EMPTY_CELL = '""'  # how pandas writes NaN in a file of one column
 
@@ -41,16 +45,37 @@ def _filled(cells: list[str]) -> list[str]:
     return cells
 
 
-def _is_data(line: str, known: Callable[[str], bool]) -> bool:
-    """Data start with a number, or with a label that a separator and a number follow."""
-    cells = [cell for cell in re.split(r'[\s,;|"]+', line) if cell]
+def _cells(line: str) -> list[str]:
+    return [cell for cell in re.split(r'[\s,;|"]+', line) if cell]
+
+
+def _is_data(line: str, following: str, known: Callable[[str], bool]) -> bool:
+    """Data start with a number, or with a label that a number follows."""
+    cells = _cells(line)
     if _STARTS_NUMBER.match(cells[0]):
-        return not any(known(column_name(cell)) for cell in cells) and not (
-            len(cells) > 1 and " " in line and _is_title(cells)
-        )
-    if known(column_name(cells[0])) and cells[1:4] in (list("012"), list("123")):  # time, and a column for each run
+        return not (len(cells) > 1 and " " in line and _is_title(cells))
+    if known(cells[0]) and cells[1:4] in (list("012"), list("123")):  # time, and a column for each run
         return False
-    return bool(re.match(r'"?[\w.-]+"?\s*[,;\t|]\s*"?\d[^=:]*$', line))
+    if _LABEL_THEN_NUMBERS.fullmatch(line.strip()) and not _is_title(cells):
+        return bool(_LABEL_THEN_NUMBERS.fullmatch(following.strip()))
+    return bool(re.match(r'("[^"]*"|[\w.-]+)\s*[,;\t|]\s*"?\d[^=:]*$', line))
+
+
+def _is_header(line: str, known: Callable[[str], bool]) -> bool:
+    cells = _cells(line)
+    return any(map(known, cells)) and not any(map(_STARTS_NUMBER.match, cells[cells[:1] == ["0"] :]))
+
+
+def _header_follows(block: list[tuple[int, str]], index: int, known: Callable[[str], bool]) -> bool:
+    """Whether a line that looks like data, such as a date or a setting, stands above the first header."""
+    for _, line in block[index : index + _LOOK_AHEAD]:
+        if _PLAIN_NUMBERS.fullmatch(line):
+            return False
+        if _is_header(line, known) and not _COMMENT.match(line):
+            return all(earlier != line for _, earlier in block[:index]) and not any(
+                _is_header(earlier, known) and all(map(known, _cells(earlier))) for _, earlier in block[:index]
+            )
+    return False
 
 
 def _is_title(cells: list[str]) -> bool:
@@ -66,17 +91,27 @@ def _separator(body: list[str], preamble: list[str], known: Callable[[str], bool
             return mark
     if not any("," in line for line in sample):
         return _SPACES
+    if all(
+        re.match(r'"[^"]*",|[^\s.]*,\S*\.', line) for line in body
+    ):  # no decimal comma follows a label, or has a point
+        return ","
     for line in reversed(preamble):  # a header says whether the commas are separators or decimal marks
         for mark in ",", _SPACES:
             cells = _filled(_split(line, mark))
-            if any(known(column_name(cell)) for cell in cells) and (mark in line or mark == _SPACES):
+            if any(map(known, cells)) and (mark in line or mark == _SPACES):
                 return mark
     if not all(re.fullmatch(r"\s*(-?\d+(,\d+)?([eEdD][+-]?\d+)?(\s+|$))+", line) for line in sample):
         return ","
     firsts = [line.partition(",")[0].strip() for line in sample]
     if len(sample) > 2 and firsts in ([str(i + first) for i in range(len(sample))] for first in (0, 1)):
-        raise InputError(f"{source}: {quoted(body[0])} could be two columns or a decimal comma; add a header")
+        raise InputError(
+            f"{source}: {quoted(body[0])} could be two columns or a decimal comma; add a line above it that names them"
+        )
     return _SPACES
+
+
+def _is_list(label: str) -> bool:
+    return column_name(label).startswith("size")
 
 
 def _names(line: str, separator: str, width: int) -> list[str]:
@@ -84,8 +119,10 @@ def _names(line: str, separator: str, width: int) -> list[str]:
     cells = _filled(_split(line, separator))
     if "," in line and separator != "," and (len(cells) == 1 or any("," in cell for cell in cells)):
         by_commas = _filled(_split(line, ","))
-        cells = by_commas if len(by_commas) == width or by_commas[-1].strip().lower() == "sizes" else cells
-    return [column_name(cell) for cell in cells]
+        cells = by_commas if len(by_commas) == width or _is_list(by_commas[-1]) else cells
+    names = [cell.strip().strip("\"'").strip() for cell in cells]
+    unnamed = len(_split(line, separator)) + (len(line) - len(line.rstrip(" "))) * (separator == _SPACES)
+    return names + [""] * (min(unnamed, width) - len(names))  # R leaves the columns of a bare matrix without names
 
 
 def _header(
@@ -94,19 +131,21 @@ def _header(
     """The line and the names: the last line with a name we know, else a last line with the right width."""
     options = [(at, _names(line, separator, width), hidden) for at, line, hidden in preamble]
     for at, names, hidden in sorted(options, key=lambda option: (option[2], -option[0])):
-        fits = len(names) == width or "sizes" in names or (not hidden and (separator != _SPACES or len(names) < width))
+        fits = (
+            len(names) == width
+            or any(map(_is_list, names))
+            or (not hidden and (separator != _SPACES or len(names) < width))
+        )
         if fits and any(map(known, names)):
             return at, names
-    for at, names, hidden in options[-1:]:
-        if len(names) == width and (width > 1 or not hidden):
+    for (at, names, hidden), (_, line, _) in zip(options[-1:], preamble[-1:], strict=True):
+        if (len(names) == width and (width > 1 or not hidden)) or (len(names) == width - 1 and line.startswith('"')):
             return at, names
     return None
 
 
-def _columns(
-    body: list[str], lines: list[int], separator: str, names: list[str] | None, source: str, done: int
-) -> list[Any]:
-    if not names or not any(name.startswith("sizes") for name in names):
+def _columns(body: list[str], lines: list[int], separator: str, names: list[str] | None, source: str) -> list[Any]:
+    if not names or not any(map(_is_list, names)):
         try:  # the usual file is all plain numbers, which numpy reads fastest
             array = np.loadtxt(body, delimiter=separator.strip(" ") or None, comments=None, ndmin=2)
             if not names or array.shape[1] == len(names):
@@ -118,12 +157,10 @@ def _columns(
         if '"' not in whole:
             return [cells[at :: len(names)] for at in range(len(names))]
     rows = [_filled(_split(line, separator)) for line in body]
-    if names and names[-1].startswith("sizes") and (separator == _SPACES or len(names) == 1):
+    if names and _is_list(names[-1]) and (separator == _SPACES or len(names) == 1):
         last = len(names) - 1
         rows = [[*row[:last], " ".join(row[last:])] if len(row) > last else row for row in rows]
     width = len(names) if names else max(1, *map(len, rows))
-    if names and all(len(row) == width + 1 and row[0] == str(i) for i, row in enumerate(rows, done + 1)):
-        rows = [row[1:] for row in rows]  # R writes row names without a heading
     for row, line in zip(rows, lines, strict=True):
         if len(row) > width:
             raise InputError(f"{source}, line {line}: {len(row)} values, but the header names {width} columns")
@@ -147,12 +184,14 @@ def _preamble(block: list[tuple[int, str]], known: Callable[[str], bool]) -> tup
     """The lines above the data, each marked if it is a comment; and the index of the first row of data."""
     found: list[tuple[int, str, bool]] = []
     for index, (at, line) in enumerate(block):
-        if "#" in line and (comment := _COMMENT.search(line)):
-            line, remark = line[: comment.start()], line[comment.end() :].lstrip("# ")
+        if comment := _COMMENT.search(line):
+            line, remark = line[: comment.start()], line[comment.end() :].lstrip("#% ")
             if not line.strip(_SEPARATORS_ONLY) and remark.strip(_SEPARATORS_ONLY):
                 found.append((at, remark, True))
         unnamed = re.fullmatch(r"[,;\t]0([,;\t]\d+)*", line)  # how pandas heads columns with no name
-        if line == _EMPTY_CELL or (line.strip(_SEPARATORS_ONLY) and _is_data(line, known) and not unnamed):
+        following = block[min(index + 1, len(block) - 1)][1] or line
+        like_data = line == _EMPTY_CELL or (_cells(line) and _is_data(line, following, known) and not unnamed)
+        if like_data and not _header_follows(block, index, known):
             return found, index
         if sum(not hidden for _, _, hidden in found[-2 * _MOST_PREAMBLE :]) >= _MOST_PREAMBLE:
             break
@@ -163,12 +202,33 @@ def _preamble(block: list[tuple[int, str]], known: Callable[[str], bool]) -> tup
 
 def _rows(block: list[tuple[int, str]], header: str | None = None) -> list[tuple[int, str]]:
     """Without comments, blank lines, and the header if it comes again."""
-    bare = ((at, _COMMENT.split(line, 1)[0] if "#" in line else line) for at, line in block)
+    bare = ((at, _COMMENT.split(line, 1)[0] if "#" in line or "%" in line else line) for at, line in block)
     return [(at, line) for at, line in bare if (line.strip(_SEPARATORS_ONLY) or line == _EMPTY_CELL) and line != header]
 
 
-def parse(content: str, source: str, known: Callable[[str], bool]) -> Sheet:
-    """The table in a text. ``known`` says which column names mark a header."""
+def _lacks_row_names(names: list[str], body: list[str], separator: str) -> bool:
+    """R writes a name before each row, and no heading for them."""
+    rows = [_split(line, separator) for line in body]
+    if any(len(_filled(row.copy())) > len(names) + 1 or len(row) <= len(names) for row in rows):
+        return False
+    if all(line.lstrip().startswith('"') for line in body):
+        return any(len(_filled(row)) > len(names) for row in rows)
+    spills = _is_list(names[-1]) and (separator == _SPACES or len(names) == 1)
+    labels = {row[0] for row in rows if not re.fullmatch(r"[\d.,e+-]*[.,][\d.,e+-]*", row[0])}
+    return not spills and len(labels) == len(rows) and any(len(_filled(row)) > len(names) for row in rows)
+
+
+def has_header(content: str, naming: Naming) -> bool:
+    """Whether a text has a table whose header holds a name that we know."""
+    try:
+        return any(map(naming.marks_header, parse("\n".join(content.split("\n", 300)[:300]), "", naming).labels))
+    except InputError:
+        return False
+
+
+def parse(content: str, source: str, naming: Naming) -> Sheet:
+    """The table in a text."""
+    known = naming.marks_header
     if content.count("\n") > MAX_ROWS + _MOST_PREAMBLE:
         raise LimitError(f"{source} has more than the limit of {MAX_ROWS:,} rows; pass a part of it")
     blocks = _blocks(content)
@@ -182,13 +242,18 @@ def parse(content: str, source: str, known: Callable[[str], bool]) -> Sheet:
         separator = _separator(body, [line for _, line, _ in preamble], known, source)
         width = Counter(len(_filled(_split(line, separator))) for line in body[:50]).most_common(1)[0][0]
         header_at, names = _header(preamble, width, separator, known) or (sample[0][0], None)
+        if names and _lacks_row_names(names, body[:200], separator):
+            names = ["", *names]
         late = [(at, line) for at, line in visible if at > header_at]  # below the header, text is bad data
         sheets, done = list[Sheet](), 0
         for block in chain([late + head[start:]], blocks):
             if rows := _rows(block, dict(visible).get(header_at)):
                 lines, body = map(list, zip(*rows, strict=True))
-                columns = _columns(body, lines, separator, names, source, done)
-                sheet, done = Sheet(source, names, columns, np.array(lines, np.int32)), done + len(rows)
+                columns = _columns(body, lines, separator, names, source)
+                sheet, done = (
+                    Sheet(source, names or [""] * len(columns), columns, np.array(lines, np.int32)),
+                    done + len(rows),
+                )
                 sheets.append(sheet.compact() if len(content) > _BLOCK else sheet)
                 if done * len(columns) > MAX_CELLS:
                     raise LimitError(f"{source} has more than the limit of {MAX_CELLS:,} cells; pass a part of it")

@@ -1,114 +1,134 @@
-"""Where samples come from, files or memory, and the names that their columns go by."""
+"""The one way in: files, folders, archives or values in memory, as plain tables whose columns have roles."""
 
 from __future__ import annotations
 
 import os
-import re
-from collections import UserList
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable
+from fnmatch import fnmatchcase
+from functools import partial
 from itertools import groupby
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
-
-import numpy as np
 
 from ..._support.errors import InputError
 from ..._support.numbers import quoted
-from . import arrays, delimited, text
-from .sheet import Sheet, column_name, joined
+from . import containers, delimited, layouts, text, variables
+from .roles import Naming
+from .sheet import Sheet, joined
 
-TIME = ("time", "t", "times", "timestamp", "tau", "sorting_time", "sort_time", "first_passage_time", "fpt")
-RUN = ("run", "run_id", "replicate", "trajectory", "realization")
-MOTHER = {"b": ("n_b", "b", "nb"), "a": ("n_a", "a", "na")}
-SIZES = {"b": ("sizes", "sizes_b"), "a": ("sizes_a",)}
-COUNT = {"b": re.compile(r"d_?([1-9]\d{0,8})"), "a": re.compile(r"da_?([1-9]\d{0,8})")}
-EXTRAS = ("", "index", "unnamed:_0", "id", "seed", "events", "censored", "left", *RUN)
-RUNS = ("runs", "n_runs", "n", "count")
-_DATA_FILES = (".csv", ".tsv", ".txt", ".dat", ".gdat", ".out", ".npy", ".npz", ".gz")
-_TEXTS = ("readme", "license", "notes")
-
-
-def of_n_b(*statistics: str) -> tuple[str, ...]:
-    """The names of a statistic of N_B: mean, B_mean, mean_n_b, and so on."""
-    spellings = ("{s}", "{s}_{b}", "{b}_{s}", "{b}.{s}", "{s}.{b}", "{s}{b}", "{b}{s}")
-    return tuple(spelling.format(s=s, b=b) for s in statistics for b in MOTHER["b"] for spelling in spellings)
+PART = "::"  # between a workbook or an archive and a sheet or a member of it
+# In a folder or an archive, the second kind count only where there is none of the first: they often hold settings.
+_DATA_FILES = (
+    (".csv", ".tsv", ".txt", ".dat", ".gdat", ".out", ".npy", ".npz", ".gz", ".bz2", ".xz"),
+    (".parquet", ".mat", ".xlsx", ".xls", ".ods", ".h5", ".jsonl", ".json"),
+)
+_NOT_DATA = ("readme", "license", "notes", "params", "parameters", "config", "settings")
 
 
-MEAN, SD = of_n_b("mean", "avg", "average"), of_n_b("sd", "std", "stdev", "stddev")
-_NAMES = {*TIME, *RUN, "censored", *MOTHER["b"], *SIZES["b"], *MEAN}
+def _data_files(names: Iterable[str], holder: str) -> tuple[list[str], list[str]]:
+    """Those of the files in a folder or an archive that hold samples, and a note on the others."""
+    shown = sorted(
+        name for name in names if not any(part.startswith((".", "__MACOSX")) for part in PurePath(name).parts)
+    )
+    for suffixes in _DATA_FILES:
+        paths = map(PurePath, shown)
+        data = [
+            n
+            for n, p in zip(shown, paths, strict=True)
+            if p.suffix.lower() in suffixes and p.stem.lower() not in _NOT_DATA
+        ]
+        if data or len(shown) == 1:
+            others = sorted({*shown} - {*data}) if data else []
+            skipped = f"{len(others):,} files in {quoted(holder)} are not data and were skipped, such as "
+            return data or shown, [skipped + quoted(name) for name in others[:1]]
+    raise InputError(f"{quoted(holder)} has no file that ends in {', '.join(sum(_DATA_FILES, ()))}")
 
 
-def _files(path: Any, notes: list[str]) -> list[Any]:
-    """A file, or the data files in and under a folder."""
-    if not os.path.isdir(path):
-        return [path]
-    inside = [file for file in sorted(Path(path).rglob("*")) if file.is_file()]
-    inside = [file for file in inside if not any(part.startswith(".") for part in file.relative_to(path).parts)]
-    data = [file for file in inside if file.suffix.lower() in _DATA_FILES and file.stem.lower() not in _TEXTS]
-    if others := sorted(file.name for file in {*inside} - {*data}):
-        notes.append(
-            f"{len(others):,} files in {quoted(path)} are not data and were skipped, such as {quoted(others[0])}"
+def _picked(parts: dict[str, Any], part: str | None, source: str) -> dict[str, Any]:
+    found = {name: value for name, value in parts.items() if part in (None, name) or fnmatchcase(name, part or "")}
+    if not found:
+        raise InputError(f"{source} has no part {quoted(part)}; it has {', '.join(map(quoted, list(parts)[:8]))}")
+    return found
+
+
+def _of_workbook(texts: dict[str, str], source: str, naming: Naming, part: str | None) -> list[Sheet]:
+    """Its one sheet of samples, or those that the user picked."""
+    texts = {name: content for name, content in _picked(texts, part, source).items() if content.strip()}
+    headed = [name for name, content in texts.items() if delimited.has_header(content, naming)]
+    chosen = list(texts) if part is not None else headed or list(texts)
+    if part is None and len(chosen) != 1:
+        names = ", ".join(map(quoted, chosen[:8]))
+        pick = (
+            f"{names}; pick one as {quoted(f'{PurePath(source).name}{PART}{chosen[0]}')}, or all with {PART}*"
+            if chosen
+            else ""
         )
-    if not data:
-        raise InputError(f"the folder {quoted(path)} has no file that ends in {', '.join(_DATA_FILES)}")
-    return data
+        raise InputError(f"{source} has {len(chosen)} sheets with data{': ' * bool(pick)}{pick}")
+    sheets = [delimited.parse(texts[name], f"{source}{PART}{name}", naming) for name in chosen]
+    for sheet in sheets:
+        sheet.unit, sheet.left_out = "row", [f"sheet {name}" for name in texts if name not in chosen]
+    return sheets
 
 
-def _is_table(data: Any) -> bool:
-    named = getattr(data, "colnames", None) or getattr(getattr(data, "dtype", None), "names", None)
-    return isinstance(data, Mapping) or hasattr(data, "columns") or bool(named and getattr(data, "ndim", 0))
-
-
-def _plain(data: Any) -> Any:
-    """Groups of a data frame as a list of tables; records, or a pair of times and N_B by run, as columns."""
-    if hasattr(data, "ngroups"):
-        return [table for _, table in data]
-    data = list(data) if isinstance(data, Iterator | UserList) else data
-    if not (isinstance(data, list | tuple) and data):
-        return data
-    if all(isinstance(row, Mapping) and any(np.isscalar(cell) for cell in row.values()) for row in data):
-        return {name: [row.get(name) for row in data] for name in data[0]}
-    if [getattr(part, "ndim", 0) for part in data[:3]] == [1, 2]:
-        return dict(zip(("time", "b"), data, strict=True))
-    return data
-
-
-def sheets_of(data: Any, column: str | int | None = None) -> list[Sheet]:
-    """The tables in files, in folders or in memory. Consecutive ones with the same columns are joined."""
-
-    def known(name: str) -> bool:
-        return name in _NAMES or bool(COUNT["b"].fullmatch(name)) or (name == asked and not name.isdigit())
-
-    def read(path: Any) -> Sheet:
-        content, source = text.read_bytes(path), "standard input" if os.fspath(path) == "-" else os.fspath(path)
-        if arrays.is_numpy(content):
-            return arrays.read(content, source)
+def _of_file(load: Callable[[], bytes], source: str, naming: Naming, part: str | None, packed: bool) -> list[Sheet]:
+    content = load()
+    if (values := containers.binary_values(content, source)) is None:
+        if (texts := containers.workbook_sheets(content, source)) is not None:
+            return _of_workbook(texts, source, naming, part)
+        if not packed and (members := containers.archive_members(content, source)) is not None:
+            members = _picked({name.removeprefix("./"): unpack for name, unpack in members.items()}, part, source)
+            names, notes = _data_files(members, source)
+            loads = ((lambda n=name: text.decompressed(members[n](), n), f"{source}{PART}{name}") for name in names)
+            sheets = [sheet for member in loads for sheet in _of_file(*member, naming, None, True)]
+            sheets[0].notes += notes
+            return sheets
+    if part is not None:
+        raise InputError(f"{source} is no workbook or archive, so it has no part {quoted(part)}")
+    if values is None:
         decoded = text.decode(content, source)
         del content
         if "format_version" in decoded[:2000].partition("\n")[0]:
             raise InputError(f"{source} holds results of this package, not a simulator's samples")
-        return delimited.parse(decoded, source, known)
+        if (values := containers.text_values(decoded, source)) is None:
+            return [delimited.parse(decoded, source, naming)]
+    return variables.sheets_in(values, source, naming)
 
-    asked, notes = None if column is None else column_name(column), list[str]()
-    if isinstance(data, str | os.PathLike):
-        data = [data]
-    data = _plain(data)
-    several = isinstance(data, list | tuple) and len(data) > 0
-    if several and all(isinstance(item, str | os.PathLike) for item in data):
-        paths = [file for path in data for file in _files(path, notes)]
-        if len(set(map(os.path.realpath, paths))) < len(paths):
-            raise InputError("a file is named twice; its samples would not be independent")
-        sheets = [read(path) for path in paths]
-    elif several and all(map(_is_table, data)):
-        sheets = [arrays.from_memory(table, f"table {at}") for at, table in enumerate(data, 1)]
-    else:
-        sheets = [arrays.from_memory(data)]
+
+def _of_paths(paths: Iterable[Any], naming: Naming) -> list[Sheet]:
+    files: list[tuple[str, str | None]] = []
+    notes: list[str] = []
+    for path in map(os.fspath, paths):
+        if os.path.isdir(path):
+            inside = (str(file.relative_to(path)) for file in Path(path).rglob("*") if file.is_file())
+            names, skipped = _data_files(inside, path)
+            files, notes = files + [(os.path.join(path, name), None) for name in names], notes + skipped
+        else:
+            file, mark, part = path.rpartition(PART)
+            files.append((file, part) if mark and not os.path.exists(path) else (path, None))
+    if len({(os.path.realpath(file), part) for file, part in files}) < len(files):
+        raise InputError("a file is named twice; its samples would not be independent")
+    sheets = [
+        sheet
+        for file, part in files
+        for sheet in _of_file(
+            partial(text.read_bytes, file), "standard input" if file == "-" else file, naming, part, False
+        )
+    ]
     sheets[0].notes += notes
+    return sheets
+
+
+def read(data: Any, columns: Any = None, time: str | int | None = None) -> list[Sheet]:
+    """``columns`` states roles, and ``time`` the column of times. Tables in a row with one header are joined."""
+    naming = Naming(columns, time)
+    paths = [data] if isinstance(data, str | os.PathLike) else data
+    if isinstance(paths, list | tuple) and paths and all(isinstance(path, str | os.PathLike) for path in paths):
+        found = _of_paths(paths, naming)
+    else:
+        found = variables.sheets_in(data, "the data", naming)
     # Without a header, what the columns mean is decided file by file.
-    return [joined(list(alike)) for _, alike in groupby(sheets, lambda sheet: sheet.names or id(sheet))]
-
-
-def notes_of(sheets: list[Sheet]) -> list[str]:
-    """What was skipped or guessed in reading, for the report."""
-    notes = [note for sheet in sheets for note in sheet.notes]
-    return notes[:3] + [f"{len(notes) - 3:,} more notes like these are left out."] * (len(notes) > 3)
+    alike = groupby(found, lambda sheet: sheet.labels if any(sheet.labels) else id(sheet))
+    sheets = [layouts.plain(joined(list(group)).assign(naming), naming) for _, group in alike]
+    for name in naming.unmet:
+        raise sheets[0].lacks(f"column {quoted(name)}")
+    return sheets

@@ -30,13 +30,12 @@ from .. import renewal
 from ..balls import Ball, ball, precision, unpack, wide_sum
 from ..choice import StoredSolver
 from ..graph import SparseChain
-from ..renewal import Occupancy
 from . import steppers
 from .steppers import DISTANCE, LOST, MASS, ROUNDING, Direct, Projected
 
 _SOLVE_TOLERANCE = 1e-11
 _GOOD_ENOUGH = 1e-9
-_MOST_ROUNDS = 60
+_MOST_ROUNDS, _TAIL_ROUNDS = 60, 8
 
 
 @dataclass(frozen=True)
@@ -49,25 +48,48 @@ class QuasiStationary:
     stays: Array
 
 
-def find(solver: StoredSolver, time: Occupancy) -> QuasiStationary | None:
+def _inverse_step(solver: StoredSolver, time: renewal.Occupancy, current: Array) -> tuple[Array, Ball, float] | None:
+    """λq' and λ for the law q of ``current``, and the relative error of each; None if the solve falls short."""
+    cycle, (length, flows) = solver.cycle, solver.cycle.totals(time.x)
+    rhs, power = cycle.holding(current)
+    first, error = solver.solve(rhs, _SOLVE_TOLERANCE)  # the time until the first return or exit
+    if not error < _GOOD_ENOUGH:
+        return None
+    with precision(96):
+        cycles = wide_sum(first * cycle.chain.rates[:, [0]].toarray().ravel(), cycle.exponents, 0.0) / sum(flows)
+        total = cycles * length + cycle.totals(first)[0]
+        decay = cycle.totals(current)[0] / (total * ball(1, power))
+        after = float((cycles * length / total).mid()) * time.x + float((length / total).mid()) * first
+    return after, decay, 3 * (error + 2 * time.error + cycle.rounding) + 400 * UNIT_ROUNDOFF
+
+
+def tail_bound(solver: StoredSolver, wait: float) -> float:
+    """A bound on the survival that keeps falling however far out.
+
+    If q' Q = −q ≤ −μ q' in every entry, the law from state 0 stays below e^{−μt} q'/q'[0].
+    """
+    time = _occupancy(solver, _SOLVE_TOLERANCE)
+    current, least = time.x, 1.0
+    for _ in range(_TAIL_ROUNDS):
+        if (step := _inverse_step(solver, time, current)) is None:
+            break
+        after, decay, noise = step
+        slowest = unpack(decay)[1] + math.log10(float((current / after).min()) * (1 - 2 * noise))
+        start = solver.cycle.shares(after)[0] * (1 - 2 * noise)
+        least = min(least, (float(decayed(np.array(wait), slowest)) + 1e-300) / max(start, 1e-300))
+        current = np.maximum(after, 1e-100 * time.x)
+    return least
+
+
+def find(solver: StoredSolver, time: renewal.Occupancy) -> QuasiStationary | None:
     """None if the iteration is slow. No eigenvalue then stands apart, and survival dies out soon anyway."""
-    cycle = solver.cycle
-    returning = cycle.chain.rates[:, [0]].toarray().ravel()
-    length, flows = cycle.totals(time.x)
-    current, before = time.x, np.inf
+    cycle, current, before = solver.cycle, time.x, np.inf
     for done in range(_MOST_ROUNDS):
-        rhs, power = cycle.holding(current)
-        first, error = solver.solve(rhs, _SOLVE_TOLERANCE)  # the time until the first return or exit
-        if not error < _GOOD_ENOUGH:
+        if (step := _inverse_step(solver, time, current)) is None:
             return None
-        with precision(96):
-            cycles = wide_sum(first * returning, cycle.exponents, 0.0) / sum(flows)
-            total = cycles * length + cycle.totals(first)[0]
-            decay = cycle.totals(current)[0] / (total * ball(1, power))
-            after = float((cycles * length / total).mid()) * time.x + float((length / total).mid()) * first
+        after, decay, noise = step
         law = cycle.shares(current)
         gap = float(np.abs(cycle.shares(after) - law).sum())
-        noise = 3 * (error + 2 * time.error + cycle.rounding) + 400 * UNIT_ROUNDOFF
         if gap <= noise:
             exits = cycle.chain.exits.sum(axis=1)
             stays = cycle.shares(after, exits) / np.where(exits > 0, exits, 1.0)

@@ -20,7 +20,7 @@ from ...model.sorting import SortingModel
 from .. import bounds
 from ..event_logs.steps import state_words
 from ..reference import other_models
-from ..report import POWER_Z, Check, worst_of
+from ..report import POWER_Z, Cause, Check, worst_of
 from .frames import SORTED, Ordered
 from .yardstick import NUDGE, Design, Yardstick, exact
 
@@ -74,7 +74,10 @@ def course_checks(data: dict[str, Array], design: Design, yardstick: Yardstick, 
     truth, found = "ours" if yardstick.size else "exact", dict[str, list[tuple[float, str]]]()
     for name, values in data.items():
         ours, means = yardstick.runs.get(name), yardstick.means[name]
-        words = [f"{name} at {t:.4g}" for t in design.times]
+        label = name + ", as 0 once sorted," * (
+            SORTED in data and name != SORTED and (name in design.groups or "N_A" in data)
+        )
+        words = [f"{label} at {t:.4g}" for t in design.times]
         compared = [
             f"{w}: {seen:.4g}, {truth} {mean:.4g}"
             for w, seen, mean in zip(words, values.mean(axis=0), means, strict=True)
@@ -93,7 +96,7 @@ def course_checks(data: dict[str, Array], design: Design, yardstick: Yardstick, 
                 most,
                 yardstick.error,
             )
-            detail = f"{name}, over all times: {values.mean():.4g}, {truth} {means.mean():.4g}"
+            detail = f"{label.rstrip(',')}, over all times: {values.mean():.4g}, {truth} {means.mean():.4g}"
             found.setdefault("whole course", []).append((_count_test(*overall), detail))
             continue
         for at, detail in enumerate(compared):
@@ -103,7 +106,7 @@ def course_checks(data: dict[str, Array], design: Design, yardstick: Yardstick, 
                 found.setdefault("spread", []).append((spread, f"worst for {words[at]}"))
                 found.setdefault("law", []).append((law, f"worst for {words[at]}"))
         if name != SORTED:
-            detail = f"{name}, over all times: {values.mean():.4g}, {truth} {means.mean():.4g}"
+            detail = f"{label.rstrip(',')}, over all times: {values.mean():.4g}, {truth} {means.mean():.4g}"
             found.setdefault("whole course", []).append((_overall(values, yardstick, name), detail))
     return [worst_of(name, tests, level) for name, tests in found.items()]
 
@@ -121,6 +124,9 @@ def unseen_bias(name: str, now: Yardstick, nudged: Yardstick, runs: float, level
 
 
 _MOST_DAUGHTERS, _LONGEST_STRETCHES = 300, 3
+_FEWEST_REPEATED = 20  # runs, for twins among them to be told
+_UNIQUE_IF_SPLICED = 12  # times as many unique runs as the data have
+_BUSY_CHANGES = 3  # a run with so many has too many ways to go for every one to have a twin
 _NAMING_RUNS, _NAMING_DISTANCE, _NAMING_FIT, _NAMING_MEAN_SQUARE = 300, 8, 3.5, 2.5
 
 
@@ -170,10 +176,33 @@ def movement(runs: Ordered, model: SortingModel, where: Callable[[int], str], le
     return Check(name="movement", p_value=p_value, level=level, detail=detail)
 
 
-def looks_repeated(values: Array) -> bool:
-    """Whether every run that moves much has an exact twin."""
-    busy = values[(np.diff(values, axis=1) != 0).sum(axis=1) >= 6]
-    return values.shape[1] >= 15 and len(busy) >= 20 and np.unique(busy, axis=0, return_counts=True)[1].min() > 1
+def _copies(values: Array) -> Array:
+    """How often each different run occurs."""
+    marks = values.astype(np.uint64) @ np.random.default_rng(0).integers(2**63, size=values.shape[1], dtype=np.uint64)
+    return np.unique(marks, return_counts=True)[1]
+
+
+def _spliced(values: Array) -> Array:
+    """The runs with their futures swapped at random wherever they meet, as independent runs could have been."""
+    rng, found, source = np.random.default_rng(0), values.copy(), np.arange(len(values))
+    for at in range(1, values.shape[1]):
+        source[np.argsort(found[:, at - 1], kind="stable")] = np.lexsort((rng.random(len(values)), values[:, at - 1]))
+        found[:, at] = values[source, at]
+    return found
+
+
+def looks_repeated(values: Array, start: int, failed: bool) -> bool:
+    """Whether runs have exact twins, where swapping their futures would make many unique; or, if the data have
+    ``failed``, whether they are a few runs over and over. Runs that end at once or stay at the ``start`` are
+    alike for another reason."""
+    copies = _copies(values)
+    if len(values) < _FEWEST_REPEATED or np.sum(copies == 1) > copies.size / 2:
+        return False
+    if np.sum(_copies(_spliced(values)) == 1) >= _UNIQUE_IF_SPLICED * (1 + np.sum(copies == 1)):
+        return True
+    moving = np.any((values != 0) & (values != start))
+    busy = np.median(np.count_nonzero(np.diff(values, axis=1, prepend=start), axis=1)) >= _BUSY_CHANGES
+    return bool(failed and moving and copies.min() > 1 and (busy or np.ptp(copies) <= 1))
 
 
 def _leaps(data: dict[str, Array], design: Design, yardstick: Yardstick) -> bool:
@@ -202,14 +231,14 @@ def _distances(data: dict[str, Array], yardstick: Yardstick) -> Array:
     return np.asarray(scores[~np.isnan(scores)])
 
 
-def cause_of_course(data: dict[str, Array], design: Design, yardstick: Yardstick) -> str | None:
+def cause_of_course(data: dict[str, Array], design: Design, yardstick: Yardstick) -> Cause | None:
     """The one cause that fits. The data must be many, and far from the model, for a near miss to be told from a fit."""
     if _leaps(data, design, yardstick):
-        return "tau-leaping: no daughter has grown by the first time of the grid, as if one leap led there"
+        return Cause("tau_leaping", "tau-leaping: no daughter has grown by the grid's first time, as after one leap")
     runs, found = len(next(iter(data.values()))), []
     if yardstick.size or runs < _NAMING_RUNS or _distances(data, yardstick).max(initial=0) < _NAMING_DISTANCE:
         return None
-    for words, rival in other_models(design.model):
+    for cause, rival in other_models(design.model):
         if any(getattr(rival, name, None) != getattr(design.model, name, None) for name in ("n_b", "budding")):
             continue  # other columns would be needed
         try:
@@ -217,5 +246,5 @@ def cause_of_course(data: dict[str, Array], design: Design, yardstick: Yardstick
         except (InputError, AccuracyError):
             continue
         if scores.size > 5 and scores.max() < _NAMING_FIT and np.mean(scores**2) < _NAMING_MEAN_SQUARE:
-            found.append(words)
+            found.append(cause)
     return found[0] if len(found) == 1 else None

@@ -10,7 +10,7 @@ import numpy as np
 from ..._support.compiled import Array
 from ..._support.errors import InputError
 from ...formats.logs import EventLog, masses, row_sums
-from ...formats.read.read_runs import Runs
+from ...formats.read.runs import Runs
 from ...model.pool import PoolModel
 from ...model.sorting import SortingModel
 from ..event_logs.steps import Column, Faults, check_mass, columns_of, state_words

@@ -7,26 +7,40 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from itertools import chain
+from functools import partial
 
 import numpy as np
 
 from ..._support.compiled import Array
 from ..._support.errors import AccuracyError, InputError
-from ...formats.read.read_runs import Runs
+from ...formats.read.roles import SPREADS
+from ...formats.read.runs import Runs
 from ...formats.read.sheet import Sheet
-from ...formats.read.sources import MEAN, RUNS, SD, TIME, notes_of
 from ...model.pool import PoolModel
 from ...model.sorting import SortingModel
 from .. import bounds, reference
 from ..clocks import Rounding, unrounded
-from ..report import MOST_UNSEEN, Check, Panel, Report, all_passed, conclude, worst_of
+from ..report import (
+    MOST_UNSEEN,
+    Cause,
+    Check,
+    Panel,
+    Reading,
+    Report,
+    all_passed,
+    conclude,
+    repeated,
+    unless_another_stands,
+    worst_of,
+)
 from .checks import cause_of_course, course_checks, looks_repeated, movement, unseen_bias
 from .frames import SORTED, Ordered, frames, measured, ordered, size_groups, spread
 from .yardstick import NUDGE, Design, Yardstick, exact, yardsticks
 
 FEWEST_RUNS = 30
-_ASSUMED = [f"No row shows the start; it was taken to be {start}." for start in ("single vesicles", "one compartment")]
+_AS_WRITTEN = "with the times as written"
+_STARTS = ("single vesicles", "one compartment")
+_SURELY_FROZEN = 1e-3  # of the check's level
 
 
 def _starts(runs: Ordered, pool: PoolModel, counted: set[int] | None, stated: bool | None) -> list[bool]:
@@ -44,18 +58,17 @@ def _starts(runs: Ordered, pool: PoolModel, counted: set[int] | None, stated: bo
     return found
 
 
-def grid_readings(grid: Array, times: Array) -> Iterator[tuple[Array, list[str]]]:
-    """Some times of a grid as they are written, and then as they may have been before rounding; each with its note."""
-    yield times, []
+def grid_readings(grid: Array, times: Array) -> Iterator[tuple[Array, str]]:
+    """Some times of a grid as they are written, and then as they may have been before rounding; each with its words."""
+    yield times, _AS_WRITTEN
     if (meant := unrounded(grid)) is not None:
         first = ", ".join(f"{time:.4g}" for time in meant[meant > 0][:3])
-        yield meant[np.searchsorted(grid, times)], [f"The times were taken to be rounded from {first}, ..."]
+        yield meant[np.searchsorted(grid, times)], f"with the times rounded from {first}, ..."
 
 
-def first_to_stand(reports: Iterator[Report]) -> Report:
-    """Data that can be read in several ways fail only if they fail in all, which makes no false alarm more likely."""
-    first = next(reports)
-    return next((report for report in chain([first], reports) if report.verdict != "fail"), first)
+def _first_to_stand(readings: Iterator[Reading]) -> Report:
+    first = next(readings)
+    return unless_another_stands(first.judge(), first.words.capitalize(), readings)
 
 
 def panel(name: str, times: Array, seen: Array, yardstick: Yardstick, deviation: Array, runs: float) -> Panel:
@@ -102,13 +115,19 @@ def judge_course(
         raise InputError(f"no column counts a size of at most {model.n if isinstance(model, PoolModel) else 0}")
     moving = movement(order, model, runs.where, alpha / 7) if isinstance(model, SortingModel) and not carry else None
 
-    def reports() -> Iterator[Report]:
-        for meant, note in [(times, [])] if carry else grid_readings(grid, times):
+    def readings() -> Iterator[Reading]:
+        for meant, words in [(times, _AS_WRITTEN)] if carry else grid_readings(grid, times):
             for start in starts:
-                assumed = [_ASSUMED[start]] * (len(starts) > 1) + note + notes + runs.notes
-                yield _report(data, Design(model, meant, tuple(data), groups, start), moving, alpha, assumed)
+                unseen = [f"No row shows the start; it was taken to be {_STARTS[start]}."] * (len(starts) > 1)
+                design = Design(model, meant, tuple(data), groups, start)
+                judge = partial(_report, data, design, moving, alpha, unseen + notes + runs.notes)
+                yield Reading(
+                    words + f", from {_STARTS[start]}," * (len(starts) > 1),
+                    judge,
+                    '`start="compartment"`' * (start and len(starts) > 1),
+                )
 
-    return first_to_stand(reports())
+    return _first_to_stand(readings())
 
 
 def _report(data: dict[str, Array], design: Design, moving: Check | None, alpha: float, notes: list[str]) -> Report:
@@ -117,16 +136,14 @@ def _report(data: dict[str, Array], design: Design, moving: Check | None, alpha:
     checks: list[Check] = course_checks(data, design, yardstick, level)
     checks += [moving] if moving else []
 
-    findings, repeated = [], looks_repeated(next(iter(data.values())))
-    if repeated:
-        findings.append("The data fit repeated runs, as from a seed that is used again: every run has a twin.")
-    elif moving and moving.p_value < 1e-3 * level:
-        findings.append(f"The data fit a frozen run: {moving.detail}.")
+    findings, cause = [], None
+    start = (1 if design.whole else design.model.n) if isinstance(design.model, PoolModel) else design.model.n_b
+    if twins := looks_repeated(next(iter(data.values())), start, not all_passed(checks)):
+        cause = repeated("the runs have exact twins")
+    elif moving and moving.p_value < _SURELY_FROZEN * level:
+        cause = Cause("frozen_run", f"a frozen run: {moving.detail}")
     elif not all_passed(checks):
         cause = cause_of_course(data, design, yardstick)
-        findings.append(
-            f"The data fit {cause}." if cause else "No named cause fits; `validate.events|validate events` sees more."
-        )
     if not design.groups and getattr(design.model, "chain", "") == "full":
         findings.append("Only the mother is tested; columns D1, D2, ... would test the daughters too.")
     findings += [reference.note(yardstick.size)] if yardstick.size else []
@@ -146,8 +163,10 @@ def _report(data: dict[str, Array], design: Design, moving: Check | None, alpha:
         samples=number,
         unseen=unseen,
         unseen_in=unseen_in,
-        enough=unseen <= MOST_UNSEEN and number >= FEWEST_RUNS and not repeated,
+        enough=unseen <= MOST_UNSEEN and number >= FEWEST_RUNS and not twins,
         panels=panels,
+        cause=cause,
+        otherwise="`validate.events|validate events` sees more",
     )
 
 
@@ -165,10 +184,16 @@ def _law(yardstick: Yardstick, times: Array, at: int, units: int) -> tuple[Array
     return (values.astype(float), counts / counts.sum()) if counts.sum() - counts.max() > FEWEST_RUNS else None
 
 
+def _deviations(role: str, values: Array, blur: Array, runs: int) -> Array:
+    """The least, the written and the largest standard deviation, from a rounded spread of any kind."""
+    spreads = np.maximum([values - blur, values, values + blur], 0)
+    return np.asarray(np.sqrt(spreads) if role == "var" else spreads * math.sqrt(runs if role == "sem" else 1))
+
+
 def _number_of_runs(sheet: Sheet, runs: int | None) -> Array:
     if runs is not None:
         return np.full(len(sheet), runs)
-    if (column := sheet.find(RUNS)) is None:
+    if (column := sheet.take("runs")) is None:
         raise sheet.lacks("column runs", "; give the number of runs behind the means as `runs`")
     if not (counts := sheet.numbers(column, whole=True)).all():
         raise sheet.refuse(column, int(counts.argmin()), "is no number of runs")
@@ -181,20 +206,22 @@ def judge_means(sheets: list[Sheet], model: SortingModel | PoolModel, alpha: flo
     sheet = sheets[0]
     if len(sheets) > 1 or len(sheet.starts) > 1 or isinstance(model, PoolModel):
         raise InputError("a table of means is judged alone, and holds the mother's N_B")
-    if (time_at := sheet.find(TIME)) is None:
+    if (time_at := sheet.take("time")) is None:
         raise sheet.lacks("column time")
     number, times = int(_number_of_runs(sheet, runs)[0]), sheet.numbers(time_at)
     if np.any(np.diff(times) <= 0) or not times[-1]:
         raise InputError(f"{sheet.source}: the times of a table of means must rise, past 0")
     rows = spread(np.flatnonzero(times))
     readings = grid_readings(times, times[rows])
-    return first_to_stand(_report_on_means(sheet, rows, at, model, number, alpha, notes) for at, notes in readings)
+    report = _first_to_stand(
+        Reading(words, partial(_report_on_means, sheet, rows, at, model, number, alpha)) for at, words in readings
+    )
+    sheet.require_all_accounted_for()
+    return report
 
 
-def _report_on_means(
-    sheet: Sheet, rows: Array, times: Array, model: SortingModel, number: int, alpha: float, notes: list[str]
-) -> Report:
-    design, sd_at = Design(model, times, ("N_B",), {}), sheet.find(SD)
+def _report_on_means(sheet: Sheet, rows: Array, times: Array, model: SortingModel, number: int, alpha: float) -> Report:
+    design = Design(model, times, ("N_B",), {})
     (yardstick, earlier), level = yardsticks(design, number), alpha / 2
 
     def with_rounding(column: int | None) -> tuple[Array, Array]:
@@ -203,10 +230,10 @@ def _report_on_means(
         blur = Rounding.of(values).step(values) if np.unique(values).size > 5 else _last_digit(values)
         return values[rows], blur[rows] / 2
 
-    means, blur = with_rounding(sheet.find(MEAN))
+    means, blur = with_rounding(sheet.take("mean"))
     worth, truth = 1 / (1 / number + 1 / (yardstick.size or math.inf)), "ours" if yardstick.size else "exact"
-    tests: dict[str, list[tuple[float, str]]] = {"mean": []} | ({} if sd_at is None or number < 2 else {"spread": []})
-    deviations, doubts = with_rounding(sd_at) if "spread" in tests else (means, blur)
+    tests: dict[str, list[tuple[float, str]]] = {"mean": []}
+    spreads = [_deviations(sheet.roles[at], *with_rounding(sheet.use(at)), number) for at in sheet.all(*SPREADS)]
     for at, time in enumerate(design.times):
         if (law := _law(yardstick, design.times, at, model.n_b)) is None:
             continue
@@ -215,17 +242,20 @@ def _report_on_means(
         tests["mean"].append(
             (bounds.chernoff(values, chances, means[at] - blur[at], means[at] + blur[at], worth), detail)
         )
-        if "spread" in tests:  # the mean square about the true mean, whether the variance divides by n or by n − 1
-            off, sd = abs(means[at] - mean), deviations[at]
-            low = max(sd - doubts[at], 0) ** 2 * (1 - 1 / number) + max(off - blur[at], 0) ** 2
-            high = (sd + doubts[at]) ** 2 + (off + blur[at]) ** 2
+        # The mean square about the true mean, whether the variance divides by n or by n − 1.
+        for least, sd, most in (each[:, at] for each in spreads if number > 1):
+            off = abs(means[at] - mean)
+            low = least**2 * (1 - 1 / number) + max(off - blur[at], 0) ** 2
+            high = most**2 + (off + blur[at]) ** 2
             detail = f"standard deviation at {time:.4g}: {sd:.4g}, {truth} {yardstick.deviation('N_B')[at]:.4g}"
-            tests["spread"].append((bounds.chernoff((values - mean) ** 2, chances, low, high, worth), detail))
+            tests.setdefault("spread", []).append(
+                (bounds.chernoff((values - mean) ** 2, chances, low, high, worth), detail)
+            )
     unseen, unseen_in = power(design, yardstick, earlier, number, level)
     unseen += float(blur.max() / max(np.ptp(np.append(yardstick.means["N_B"], model.n_b)), 1e-9)) * 3
     return conclude(
         [worst_of(name, found, level) for name, found in tests.items()],
-        [reference.note(yardstick.size)] * bool(yardstick.size) + notes + notes_of([sheet]),
+        [reference.note(yardstick.size)] * bool(yardstick.size),
         alpha=alpha,
         samples=number,
         unseen=unseen,

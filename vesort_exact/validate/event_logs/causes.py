@@ -19,7 +19,8 @@ from ...formats.logs import EventLog
 from ...model.events import BACK, FUSION
 from ...model.pool import PoolModel
 from ...model.sorting import SortingModel
-from ..reference import unit_words
+from ..reference import another_unit, other_chains
+from ..report import Cause
 from .mistakes import Factor, Mistake, mistakes, options_of, with_parameters
 from .steps import ImpossibleLog, StepLog, steps_of
 from .tallies import is_timed
@@ -28,7 +29,7 @@ _OVER_THE_MODEL, _OVER_OTHERS, _OVER_RESCALING, _FOR_A_FREE_NUMBER = 10, 3, 2, 4
 _FEWEST_EVENTS = 100  # of the kind that a plain mistake rescales; fewer cannot tell a factor of 2 from 1.5
 _MOST_STEPS, _MOST_OPTIONS = 400_000, 3e6
 _FIT = 1e-3
-_LEAPING_SHAPES = 6  # one wrong rule makes a few forms of impossible transition, and several events at once make many
+LEAPING_SHAPES = 6  # one wrong rule makes a few forms of impossible transition, and several events at once make many
 
 
 class _Evidence:
@@ -85,8 +86,12 @@ def _rescalings(evidence: _Evidence, model: SortingModel | PoolModel) -> Iterato
         count, expected = evidence.tally(group)
         if expected and group not in groups[:at]:
             scale, error = count / expected, math.sqrt(count) / expected
-            words = [unit_words(scale, error, float(model.ratio)), f"a k that is {scale:.2f} times the model's", ""]
-            mistake = Mistake(words[min(at, 2)], lambda o, g=group, s=scale: s if o.event.name in g else 1.0)  # type: ignore[misc]
+            causes = (
+                another_unit(scale, error, float(model.ratio)),
+                ("k", f"a k that is {scale:.2f} times the model's"),
+                ("", ""),
+            )
+            mistake = Mistake(*causes[min(at, 2)], lambda o, g=group, s=scale: s if o.event.name in g else 1.0)  # type: ignore[misc]
             yield evidence.gain(mistake.factor), mistake
 
 
@@ -95,7 +100,7 @@ def _another_phi_star(evidence: _Evidence) -> tuple[float, Mistake]:
         return -evidence.gain(with_parameters(phi_star=10**power))
 
     best = optimize.minimize_scalar(loss, bounds=(-4, 3), method="bounded", options={"xatol": 1e-3})
-    return -best.fun, Mistake(f"a wrong phi*: about {10**best.x:.2g}", with_parameters(phi_star=10**best.x))
+    return -best.fun, Mistake("phi_star", f"a wrong phi*: about {10**best.x:.2g}", with_parameters(phi_star=10**best.x))
 
 
 def _plain_enough(evidence: _Evidence, mistake: Mistake) -> bool:
@@ -103,7 +108,7 @@ def _plain_enough(evidence: _Evidence, mistake: Mistake) -> bool:
     return max(evidence.tally(touched)) >= _FEWEST_EVENTS
 
 
-def cause_in_rates(log: StepLog, model: SortingModel | PoolModel) -> str | None:
+def cause_in_rates(log: StepLog, model: SortingModel | PoolModel) -> Cause | None:
     evidence = _Evidence(log, model)
     if evidence.rescaled_waits().size < 10:
         return None
@@ -125,21 +130,16 @@ def cause_in_rates(log: StepLog, model: SortingModel | PoolModel) -> str | None:
         rivals, margin = [other for other, _ in named + scaled[1:]], _OVER_OTHERS + _OVER_RESCALING
         gain, best = scaled[0]
     clear = gain > max(_OVER_THE_MODEL, max(rivals, default=0) + margin)
-    return best.words if best.words and clear and evidence.fits(best.factor) else None
+    return Cause(best.name, best.words) if best.words and clear and evidence.fits(best.factor) else None
 
 
-def why_impossible(log: EventLog, model: SortingModel | PoolModel, faults: ImpossibleLog) -> Iterator[str]:
-    if isinstance(model, SortingModel):
-        other = "reduced" if model.chain == "full" else "full"
-        for words, rival in (
-            (f'the {other} chain (`chain="{other}"`)', replace(model, chain=other)),
-            ('`budding="both"`', replace(model, budding="both")),
-        ):
-            try:
-                steps_of(log, rival, str)
-            except (ImpossibleLog, InputError):
-                continue
-            yield f"Every transition is possible with {words}."
-            return
-    if faults.shapes >= _LEAPING_SHAPES:
-        yield "The data fit tau-leaping, or a log with rows left out: one row holds several events."
+def why_impossible(log: EventLog, model: SortingModel | PoolModel, faults: ImpossibleLog) -> Cause | None:
+    for cause, change in other_chains(model) if isinstance(model, SortingModel) else ():
+        try:
+            steps_of(log, replace(model, **change), str)
+        except (ImpossibleLog, InputError):
+            continue
+        return cause._replace(words=f"{cause.words}, with which every transition is possible")
+    if faults.shapes >= LEAPING_SHAPES:
+        return Cause("tau_leaping", "tau-leaping, or a log with rows left out: one row holds several events")
+    return None

@@ -13,6 +13,7 @@ from ...formats.logs import row_sums
 from ...model.events import BACK, BUDDING, FIRST_BUD, FUSION, SHEDDING, Event, Mother, events_of
 from ...model.pool import PoolModel
 from ...model.sorting import SortingModel
+from ..reference import K_DOUBLED, K_HALVED, NO_PHI_STAR
 from .steps import Species, Steps
 from .tallies import mother_of
 
@@ -82,6 +83,7 @@ COPASI = (
 class Mistake(NamedTuple):
     """A ``plain`` one only rescales whole kinds of event."""
 
+    name: str
     words: str
     factor: Factor
     plain: bool = False
@@ -123,24 +125,28 @@ def _by_size(o: Options, both: bool) -> Array:
 def _of_the_mother(model: SortingModel, steps: Steps) -> Iterator[Mistake]:
     n0, reduced = model.n_a + model.n_b, model.chain == "reduced"
     other, swapped = (BUDDING, "f in place of f'") if reduced else (FIRST_BUD, "the reduced chain's f' in place of f")
-    budding: dict[str, Factor] = {
-        "budding at N_B instead of N": lambda o: o.mother.phi,
-        "budding at the first N instead of the present one": lambda o: n0 / o.mother.n,
-        f"budding with {swapped}": lambda o: other.law(o.mother) / o.event.law(o.mother),
+    budding: dict[tuple[str, str], Factor] = {
+        ("budding_at_n_b", "budding at N_B instead of N"): lambda o: o.mother.phi,
+        ("budding_at_first_n", "budding at the first N instead of the present one"): lambda o: n0 / o.mother.n,
+        ("budding_of_other_chain", f"budding with {swapped}"): lambda o: other.law(o.mother) / o.event.law(o.mother),
     }
     if model.phi_star and not reduced:
-        budding["budding without phi*"] = with_parameters(phi_star=0.0)
-    back: dict[str, Factor] = {
-        "back fusion without phi": lambda o: 1 / o.mother.phi,
-        "back fusion with 1 - phi in place of phi": lambda o: 1 / o.mother.phi - 1,
-        "back fusion with N_B/N0 in place of phi": lambda o: o.mother.n / n0,
-        "back fusion with phi taken after the event": lambda o: (o.mother.n + o.s / o.mother.phi) / (o.mother.n + o.s),
-        "one back-fusion rate for all daughters together": lambda o: 1 / o.daughters(),
-        "back fusion in proportion to size": lambda o: o.s,
-        "partners chosen by size in back fusion": lambda o: o.s * o.daughters() / o.daughters(lambda size: size),
+        budding["budding_without_phi_star", "budding without phi*"] = with_parameters(phi_star=0.0)
+    back: dict[tuple[str, str], Factor] = {
+        ("back_without_phi", "back fusion without phi"): lambda o: 1 / o.mother.phi,
+        ("back_with_1_minus_phi", "back fusion with 1 - phi in place of phi"): lambda o: 1 / o.mother.phi - 1,
+        ("back_with_first_n", "back fusion with N_B/N0 in place of phi"): lambda o: o.mother.n / n0,
+        ("phi_after_event", "back fusion with phi taken after the event"): lambda o: (
+            (o.mother.n + o.s / o.mother.phi) / (o.mother.n + o.s)
+        ),
+        ("back_not_by_count", "one back-fusion rate for all daughters together"): lambda o: 1 / o.daughters(),
+        ("back_by_size", "back fusion in proportion to size"): lambda o: o.s,
+        ("partners_by_size", "partners chosen by size in back fusion"): lambda o: (
+            o.s * o.daughters() / o.daughters(lambda size: size)
+        ),
     }
-    yield from (Mistake(words, in_event(BUDDING, factor)) for words, factor in budding.items())
-    yield from (Mistake(words, in_event(BACK, factor)) for words, factor in back.items())
+    yield from (Mistake(*cause, in_event(BUDDING, factor)) for cause, factor in budding.items())
+    yield from (Mistake(*cause, in_event(BACK, factor)) for cause, factor in back.items())
     never = np.zeros(steps.wait.size, bool)
     stale: list[Factor] = [
         lambda o: _phi_of_each_size(o, steps),
@@ -148,39 +154,53 @@ def _of_the_mother(model: SortingModel, steps: Steps) -> Iterator[Mistake]:
         lambda o: _earlier_phi(o, steps, np.diff(o.species.own, prepend=0) != 0),  # one change old
         lambda o: _earlier_phi(o, steps, never),
     ]
-    yield from (Mistake("a stale phi in back fusion", in_event(BACK, factor)) for factor in stale)
+    yield from (Mistake("stale_phi", "a stale phi in back fusion", in_event(BACK, factor)) for factor in stale)
 
 
 def _of_the_daughters(phi_star: float) -> Iterator[Mistake]:
     def equal(o: Options, factor: Any) -> Array:
         return np.where(o.s == o.u, factor, 1.0)
 
-    shedding: dict[str, Factor] = {
-        "shedding at s - 1 instead of s": lambda o: 1 - 1 / o.s,
-        "one shedding rate for every size": lambda o: 1 / o.s,
-        "a dimer shedding at rate 1 instead of 2": lambda o: np.where(o.s == 2, 0.5, 1.0),
-        "a dimer that never sheds": lambda o: o.s > 2,
-        "the shedding daughter chosen regardless of size": lambda o: (
+    shedding: dict[tuple[str, str], Factor] = {
+        ("shedding_s_minus_1", "shedding at s - 1 instead of s"): lambda o: 1 - 1 / o.s,
+        ("shedding_not_by_size", "one shedding rate for every size"): lambda o: 1 / o.s,
+        ("dimer_sheds_once", "a dimer shedding at rate 1 instead of 2"): lambda o: np.where(o.s == 2, 0.5, 1.0),
+        ("dimer_never_sheds", "a dimer that never sheds"): lambda o: o.s > 2,
+        ("shedder_not_by_size", "the shedding daughter chosen regardless of size"): lambda o: (
             o.daughters(SHEDDING.weight) / o.daughters(lambda size: size > 1) / o.s
         ),
     }
-    fusion: dict[str, Factor] = {
-        "pairs of equal size counted twice": lambda o: equal(o, 2.0),
-        "pairs of unequal size counted twice": lambda o: 2 / equal(o, 2.0),
-        "pairs of equal size that never fuse": lambda o: equal(o, 0.0),
-        "n^2/2 pairs instead of n(n - 1)/2": lambda o: 1 / (1 - 1 / o.daughters()),
-        "k c^2/2 for equal sizes instead of k c(c - 1)/2": lambda o: equal(o, o.count / np.maximum(o.count - 1, 1)),
-        COPASI: lambda o: equal(o, 1 - 1 / o.count),
-        "fusion in proportion to the product of the sizes": lambda o: o.s * o.u,
-        "fusion in proportion to the sum of the sizes": lambda o: (o.s + o.u) / 2,
+    fusion: dict[tuple[str, str], Factor] = {
+        ("equal_pairs_twice", "pairs of equal size counted twice"): lambda o: equal(o, 2.0),
+        ("unequal_pairs_twice", "pairs of unequal size counted twice"): lambda o: 2 / equal(o, 2.0),
+        ("equal_pairs_never", "pairs of equal size that never fuse"): lambda o: equal(o, 0.0),
+        ("self_pairs", "n^2/2 pairs instead of n(n - 1)/2"): lambda o: 1 / (1 - 1 / o.daughters()),
+        ("equal_self_pairs", "k c^2/2 for equal sizes instead of k c(c - 1)/2"): lambda o: equal(
+            o, o.count / np.maximum(o.count - 1, 1)
+        ),
+        ("equal_pairs_half", "pairs of equal size fusing at half their rate, a factor of 2 too slow"): lambda o: equal(
+            o, 0.5
+        ),
+        ("equal_pairs_corrected_twice", COPASI): lambda o: equal(o, 1 - 1 / o.count),
+        ("product_kernel", "fusion in proportion to the product of the sizes"): lambda o: o.s * o.u,
+        ("sum_kernel", "fusion in proportion to the sum of the sizes"): lambda o: (o.s + o.u) / 2,
     }
-    yield from (Mistake(words, in_event(SHEDDING, factor)) for words, factor in shedding.items())
-    yield from (Mistake(words, in_event(FUSION, factor)) for words, factor in fusion.items())
-    yield Mistake("partners chosen by size in fusion", in_event(FUSION, lambda o: _by_size(o, True)))
-    yield Mistake("partners chosen by size in fusion", in_event(FUSION, lambda o: _by_size(o, False)))
-    yield Mistake("pairs counted twice", in_event(FUSION, lambda o: 2.0), True)
+    yield from (Mistake(*cause, in_event(SHEDDING, factor)) for cause, factor in shedding.items())
+    yield from (Mistake(*cause, in_event(FUSION, factor)) for cause, factor in fusion.items())
+    yield Mistake(
+        "partners_by_size", "partners chosen by size in fusion", in_event(FUSION, lambda o: _by_size(o, True))
+    )
+    yield Mistake(
+        "partners_by_size", "partners chosen by size in fusion", in_event(FUSION, lambda o: _by_size(o, False))
+    )
+    yield Mistake("pairs_twice", "pairs counted twice", in_event(FUSION, lambda o: 2.0), True)
     if phi_star:
-        yield Mistake("shedding without f(1)", in_event(SHEDDING, with_parameters(phi_star=0.0)), True)
+        yield Mistake(
+            "shedding_without_phi_star",
+            "shedding without f(1)",
+            in_event(SHEDDING, with_parameters(phi_star=0.0)),
+            True,
+        )
 
 
 def mistakes(model: SortingModel | PoolModel, steps: Steps, total: Array) -> Iterator[Mistake]:
@@ -188,11 +208,15 @@ def mistakes(model: SortingModel | PoolModel, steps: Steps, total: Array) -> Ite
     if isinstance(model, SortingModel):
         yield from _of_the_mother(model, steps)
         if model.phi_star:
-            yield Mistake("a wrong phi*: 0, as if it were left out", with_parameters(phi_star=0.0))
+            yield Mistake(*NO_PHI_STAR, with_parameters(phi_star=0.0))
     if isinstance(model, PoolModel) or model.chain == "full":
         yield from _of_the_daughters(float(model.phi_star))
     if isinstance(model, SortingModel):  # in a pool, k doubled is pairs counted twice
-        yield Mistake("k doubled", with_parameters(ratio=2.0 * float(model.ratio)), True)
-    yield Mistake("k halved", with_parameters(ratio=float(model.ratio) / 2), True)
+        yield Mistake(*K_DOUBLED, with_parameters(ratio=2.0 * float(model.ratio)), True)
+    yield Mistake(*K_HALVED, with_parameters(ratio=float(model.ratio) / 2), True)
     stale = np.where(steps.first_of_run, total, np.roll(total, 1)) / np.maximum(total, 1e-300)
-    yield Mistake("stale propensities: the waits follow the rates of the state before", lambda o: stale[o.step])
+    yield Mistake(
+        "stale_propensities",
+        "stale propensities: the waits follow the rates of the state before",
+        lambda o: stale[o.step],
+    )

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..._support.compiled import Array
 from ..._support.errors import InputError
-from ...formats.logs import EventLog, counts_from_sizes, masses
+from ...formats.logs import EventLog, counts_from_sizes, masses, signed_parts
 from ...model.events import Event, Mother, events_of
 from ...model.pool import PoolModel
 from ...model.sorting import SortingModel
@@ -143,7 +143,7 @@ def _kinds(events: Sequence[Event], column: Column, before: Array, after: Array)
     """
     held, change = column.counts[before], column.own[after] - column.own[before]
     difference = column.counts[after] - held
-    (made, *given), (used, *taken) = _two_sizes(difference.maximum(0)), _two_sizes((-difference).maximum(0))
+    (made, *given), (used, *taken) = map(_two_sizes, signed_parts(difference))
     kind = np.where((made == 0) & (used == 0), NOTHING, UNKNOWN)
     for index, event in enumerate(events):
         gives, weight = event.gives(*taken[: event.takes]), event.weight(*taken[: event.takes])

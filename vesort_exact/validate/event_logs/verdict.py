@@ -6,11 +6,23 @@ import math
 
 import numpy as np
 
-from ...formats.read.read_runs import Runs
+from ...formats.read.runs import Runs
 from ...model.pool import PoolModel
 from ...model.sorting import SortingModel
 from .. import bounds
-from ..report import FIT_ALPHA, MOST_UNSEEN, POWER_Z, Check, Panel, Report, all_passed, conclude, worst_of
+from ..report import (
+    FIT_ALPHA,
+    MOST_UNSEEN,
+    POWER_Z,
+    Cause,
+    Check,
+    Panel,
+    Report,
+    all_passed,
+    conclude,
+    repeated,
+    worst_of,
+)
 from .causes import cause_in_rates
 from .steps import NOTHING, StepLog, state_words
 from .tallies import STATES, WAIT_EDGES, Channel, Tallies, tallies_of
@@ -37,10 +49,9 @@ def unsorted_runs(steps: StepLog, model: SortingModel | PoolModel, level: float)
     arrivals = steps.log.time[np.where(moved[last], steps.after[last], steps.before[last])]
     least_rate = float(model.budding_rate) * stop / (1 + float(model.phi_star)) / 2
     p_value = min(1.0, runs * math.exp(-least_rate * (arrivals.max() - arrivals).sum()))
-    detail = f"every run stops on first reaching {stop} in the mother"
+    detail = f"every run stops at {stop} in the mother, and not at 0"
     check = Check(name="end of the runs", p_value=p_value, level=level, detail=detail)
-    cause = f"The data fit a loop that stops at {stop} and not at 0: the mother is sorted only once she is pure."
-    return [check], notes + [cause] * (not check.passed)
+    return [check], notes
 
 
 def repeated_runs(steps: StepLog) -> int:
@@ -54,6 +65,7 @@ def repeated_runs(steps: StepLog) -> int:
     return len(marks) - len(np.unique(marks, axis=0))
 
 
+_ALIKE_WAITS, _FEWEST_ALIKE = 0.4, 4  # the share of the waits in one bin, and their number, that no chance explains
 _RARE = 0.01  # a kind of event this rare does not by itself make a log inconclusive
 
 
@@ -123,21 +135,25 @@ def _channel_checks(tallies: Tallies, level: float) -> list[Check]:
 
 def _cause(
     checks: dict[str, Check], tallies: Tallies, steps: StepLog, runs: Runs, model: SortingModel | PoolModel
-) -> str | None:
+) -> Cause | None:
     def fit(*names: str) -> bool:
         return all(checks[name].p_value > FIT_ALPHA for name in names)
 
-    if tallies.waits.max() > 0.4 * tallies.waits.sum() > 4:
-        return "mean waits instead of exponential ones: the rescaled waits hardly vary"
     if not checks["different runs"].passed:
-        return f"repeated runs, as from a seed that is used again: {checks['different runs'].detail}"
+        return repeated(checks["different runs"].detail)
+    if (ending := checks.get("end of the runs")) and not ending.passed:
+        return Cause("stops_early", f"a loop that ends before the mother is pure: {ending.detail}")
+    if tallies.waits.max() > _ALIKE_WAITS * tallies.waits.sum() > _FEWEST_ALIKE:
+        return Cause("mean_waits", "mean waits instead of exponential ones: the rescaled waits hardly vary")
     if not checks["independence of wait and event"].passed and fit("waiting times", "mix of events", "longest wait"):
-        return "one random number for both the wait and the event: each is right alone, and they depend on each other"
+        words = "one random number for both the wait and the event: each is right alone, and they depend on each other"
+        return Cause("one_random_number", words)
     step = tallies.longest[1]
     if checks["longest wait"].p_value < 1e-12 and steps.part(step, step + 1).closes[0] and fit("mix of events"):
         state = state_words(steps.columns, steps.before[step])
         if checks["waiting times"].passed or tallies.waits.sum() < 30:
-            return f"a frozen run: it stays at {state} up to {runs.where(steps.after[step])}, a wait that is impossible"
+            until = runs.where(steps.after[step])
+            return Cause("frozen_run", f"a frozen run: it stays at {state} up to {until}, a wait that is impossible")
     return cause_in_rates(steps, model)
 
 
@@ -163,14 +179,11 @@ def judge_events(runs: Runs, steps: StepLog, model: SortingModel | PoolModel, al
     checks = [*rates, *_wait_checks(tallies, level), *_channel_checks(tallies, level)]
     checks.append(Check(name="different runs", p_value=float(not repeats), level=level / 2, detail=detail))
 
-    findings = []
+    checks, findings, cause = checks + endings, [], None
     if not all_passed(checks):
         cause = _cause({check.name: check for check in checks}, tallies, steps, runs, model)
         findings = [f"{check.detail[0].upper()}{check.detail[1:]}." for check in rates if not check.passed]
-        findings *= not (cause or "").startswith(("a frozen", "repeated"))  # the rates then only look wrong
-        findings.append(
-            f"The data fit {cause}." if cause else "No named cause fits. If runs were dropped, put them back."
-        )
+        findings *= not (cause and cause.name in ("frozen_run", "repeated_runs"))  # the rates then only look wrong
     if (untimed := 1 - tallies.waits.sum() / max(tallies.events, 1)) and tallies.events:
         findings.append(f"{untimed:.1%} of the waits are too coarsely rounded to time; write more digits.")
     if any(channel.slack**2 > channel.exposures[0] for channel in tallies.channels.values()):
@@ -186,7 +199,7 @@ def judge_events(runs: Runs, steps: StepLog, model: SortingModel | PoolModel, al
     common = [unseen[name] for name, channel in channels.items() if channel.expected > _RARE * tallies.events]
     worst = max(unseen, key=unseen.__getitem__)
     return conclude(
-        checks + endings,
+        checks,
         findings + notes + runs.notes,
         alpha=alpha,
         samples=tallies.events,
@@ -194,4 +207,6 @@ def judge_events(runs: Runs, steps: StepLog, model: SortingModel | PoolModel, al
         unseen_in=f"the rate of {worst}",
         enough=max(common, default=math.inf) <= MOST_UNSEEN,
         panels=_panels(tallies, rates),
+        cause=cause,
+        otherwise="if runs were dropped, put them back",
     )

@@ -1,0 +1,283 @@
+"""Finds the table among values: in memory, or as JSON, numpy, MATLAB and Octave hold them."""
+
+from __future__ import annotations
+
+from collections import UserList
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from ..._support.errors import InputError
+from ..._support.numbers import quoted
+from .containers import Unread
+from .roles import ASIDE, IGNORE, PARAMETER, UNKNOWN, Naming, advice, column_name, is_state
+from .sheet import Sheet, is_numeric
+
+_FAR_LONGER = 5  # times any other: such an array holds the samples, and the others are settings
+_COUNTS_BY_SIZE = {"d": "D", "da": "DA", "daughters": "D", "counts": "D"}
+
+
+def _is_single(value: Any) -> bool:
+    return isinstance(value, str | bytes) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) == 0
+
+
+def _named(data: Any) -> list[tuple[str, Any]] | None:
+    """The columns of a mapping, of a data frame, or of an array with named fields or columns."""
+    if isinstance(data, Mapping):
+        if {"columns", "data"} <= data.keys():  # a data frame in JSON
+            return list(zip(map(str, data["columns"]), map(list, zip(*data["data"], strict=True)), strict=True))
+        return [(str(name), value) for name, value in data.items()]
+    if hasattr(data, "colnames"):
+        return list(zip(data.colnames, np.asarray(data).T, strict=True))
+    if hasattr(data, "columns"):
+        if any(getattr(getattr(data, "index", None), "names", ())):  # the times, often
+            data = data.reset_index(drop=any(name in data.columns for name in data.index.names))
+        pairs = data.items() if hasattr(data, "items") else ((name, data[name]) for name in data.columns)
+        return [("_".join(map(str, n)).strip("_") if isinstance(n, tuple) else str(n), np.asarray(c)) for n, c in pairs]
+    if names := getattr(getattr(data, "dtype", None), "names", None):
+        return [(name, np.atleast_1d(data[name])) for name in names]
+    return None
+
+
+def _array(value: Any, *, of_lists: bool = False) -> Any:
+    """An array without axes of length one; or a list, if its entries are lists of their own."""
+    value = value.toarray() if hasattr(value, "toarray") else value
+    if isinstance(value, np.ndarray) and value.dtype.kind == "c":
+        raise ValueError("it holds complex numbers")
+    if not (of_lists and not is_numeric(value)):
+        try:
+            if (array := np.asarray(value)).dtype.kind != "O" or all(map(_is_single, array.flat)):
+                array = np.atleast_1d(array.squeeze())
+                return array.astype(str) if array.dtype.kind == "S" else array
+        except ValueError:  # rows of different lengths
+            pass
+    return [cell if _is_single(cell) else np.ravel(cell) if is_numeric(cell) else cell for cell in value]
+
+
+def _shape(value: Any) -> tuple[int, ...]:
+    return value.shape if isinstance(value, np.ndarray) else (len(value),)
+
+
+def _sheet(source: str, columns: Sequence[tuple[str, Any]], left_out: Sequence[str] = ()) -> Sheet:
+    if not len(columns) or not len(columns[0][1]):
+        raise ValueError("it has no rows")
+    labels, cells = map(list, zip(*columns, strict=True))
+    return Sheet(source, labels, cells, np.arange(len(cells[0])) + 1, "row", left_out=list(left_out))
+
+
+def _bare(value: Any, source: str) -> Sheet:
+    if _is_single(value):
+        raise ValueError(f"it is a single {type(value).__name__}")
+    if isinstance(array := _array(value), list):
+        rows = [[row] if _is_single(row) else row for row in array]
+        return _sheet(source, [("", cells) for cells in zip_longest(*rows, fillvalue="")])
+    if array.ndim > 2:
+        raise ValueError(f"it has {array.ndim} dimensions; save its times beside it, by name")
+    return _sheet(source, [("", cells) for cells in (array.T if array.ndim == 2 else [array])])
+
+
+def _flat(pairs: Sequence[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
+    """The fields of a structure are variables too. A mapping by row number, or of runs alike, is a list."""
+    for label, value in pairs:
+        if not _is_single(value) and (inner := _named(value)) is not None:
+            listed = _as_list(inner)
+            yield from _flat(inner) if listed is None else [(label, listed)]
+        else:
+            yield label, value
+
+
+def _as_list(pairs: Sequence[tuple[str, Any]]) -> list[Any] | None:
+    values = [value for _, value in pairs]
+    alike = len(values) > 1 and all(isinstance(v, Mapping) and v.keys() == values[0].keys() for v in values)
+    by_row = bool(values) and all(label.isdigit() and _is_single(value) for label, value in pairs)
+    return values if by_row or (alike and not all(str(key).isdigit() for key in values[0])) else None
+
+
+def _holds_tables(value: Any) -> bool:
+    listed = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype.kind == "O")
+    return listed and not _is_single(value) and len(value) > 0 and all(_named(item) is not None for item in value)
+
+
+class _Variables:
+    """Named values. The one with the times, or else with the states, sets the rows; what does not fit is left out."""
+
+    def __init__(self, pairs: Sequence[tuple[str, Any]], source: str, naming: Naming) -> None:
+        self._source, self._naming, self._role = source, naming, naming.role
+        self._arrays: list[tuple[str, Any]] = []
+        self._singles: list[tuple[str, Any]] = []
+        self._tables: list[Any] = []
+        self._left_out: list[str] = []
+        for label, value in _flat(pairs):
+            if isinstance(value, Unread):
+                self._leave_out(label, value)
+            elif _holds_tables(value):
+                self._tables.append((label, value))
+            elif _is_single(value):
+                self._singles.append((label, value))
+            else:
+                self._arrays.append((label, _array(value, of_lists=self._role(label) in ("sizes", "sizes_a"))))
+        if any(_shape(array) != (1,) for _, array in self._arrays):  # MATLAB and R keep a number as an array of one
+            self._singles += [(label, array[0]) for label, array in self._arrays if _shape(array) == (1,)]
+            self._arrays = [(label, array) for label, array in self._arrays if _shape(array) != (1,)]
+
+    def _leave_out(self, label: str, what: str) -> None:
+        if self._role(label) not in (UNKNOWN, IGNORE, ASIDE, PARAMETER, "species"):
+            raise InputError(
+                f"{self._source}: {quoted(label)} ({what}) is no column beside the others; "
+                f"mend it, or give {advice(column_name(label), IGNORE)}"
+            )
+        self._left_out.append(f"{label} ({what})")
+
+    def _with_role(self, *roles: str) -> list[tuple[str, Any]]:
+        found = [pair for pair in self._arrays if self._role(pair[0]) in roles]
+        return [pair for pair in found if self._naming.stated(pair[0])] or found
+
+    def _leading(self) -> Any:
+        """The array that sets the rows."""
+        states = [pair for pair in self._arrays if is_state(self._role(pair[0]))]
+        named = self._with_role("time") or states or self._with_role("size")
+        found = named or [pair for pair in self._arrays if self._role(pair[0]) != IGNORE] or self._arrays
+        if not found:
+            raise ValueError("it holds no array" + "".join(f"; {name} is left out" for name in self._left_out[:2]))
+        label, array = max(found, key=lambda pair: np.prod(_shape(pair[1])))
+        for other, rival in found:
+            if len(rival) != len(array) and _FAR_LONGER * np.prod(_shape(rival)) > np.prod(_shape(array)):
+                raise InputError(
+                    f"{self._source}: {quoted(label)} and {quoted(other)} differ in length; name the samples, "
+                    f"as with {advice(column_name(label), 'time')}"
+                )
+        return array
+
+    def _names_for(self, count: int) -> list[str] | None:
+        """A variable that lists the names of so many columns."""
+        lists = (names for _, names in self._arrays if len(names) == count)
+        named = (
+            names for names in lists if all(isinstance(name, str) for name in names) and any(map(self._role, names))
+        )
+        return next((list(map(str, names)) for names in named), None)
+
+    def _split(self, label: str, array: Any, rows: int) -> list[tuple[str, Any]]:
+        """An array with one more axis than a column has, for the species or for the runs, as several."""
+        axis = next((at for at in reversed(range(array.ndim)) if array.shape[at] != rows), array.ndim - 1)
+        parts, stem = np.moveaxis(array, axis, 0), _COUNTS_BY_SIZE.get(column_name(label), label)
+        names = self._names_for(len(parts)) or [f"{stem}{at + 1}" for at in range(len(parts))]
+        return list(zip(names, parts, strict=True))
+
+    def _by_run(self, times: Any) -> list[Sheet]:
+        """Each run has times of its own."""
+        turned = isinstance(times, np.ndarray) and len(np.unique(times[0])) < len(np.unique(times[:, 0]))
+        arrays = [(n, a.swapaxes(0, 1) if turned and np.ndim(a) > 1 else a) for n, a in self._arrays]
+        runs = times.shape[turned] if isinstance(times, np.ndarray) else len(times)
+        shared = [(label, array) for label, array in arrays if len(array) != runs] + self._singles
+        return [
+            sheet
+            for run in range(runs)
+            for sheet in _Variables(
+                [(label, array[run]) for label, array in arrays if len(array) == runs] + shared,
+                f"{self._source}, run {run + 1}",
+                self._naming,
+            ).sheets()
+        ]
+
+    def _long(self, columns: list[tuple[str, Any]], rows: int) -> list[tuple[str, Any]]:
+        """Arrays of runs by times, or of times by runs, as one row for each run and time."""
+        wide = next((array for _, array in columns if len(_shape(array)) == 2), None)
+        if wide is None:
+            return columns
+        # All runs start alike, which tells the axes of a square array apart.
+        by_time = np.var(wide[0]) < np.var(wide[:, 0]) if wide.shape == (rows, rows) else wide.shape[1] != rows
+        shape = wide.size // rows, rows
+        found = [(label, np.broadcast_to(np.transpose(a) if by_time else a, shape).ravel()) for label, a in columns]
+        return [("run", np.repeat(np.arange(shape[0]), rows)), *found]
+
+    def sheets(self) -> list[Sheet]:
+        if self._tables and not self._with_role("time"):
+            table = max(
+                self._tables, key=lambda pair: (any(self._role(n) for n, _ in _named(pair[1][0]) or ()), len(pair[1]))
+            )
+            found = sheets_in(table[1], self._source, self._naming)
+            found[0].left_out += [
+                label for label, value in self._tables + self._arrays + self._singles if value is not table[1]
+            ]
+            return found
+        leading, timed = self._leading(), bool(self._with_role("time"))
+        has_states = any(is_state(self._role(label)) for label, _ in self._arrays)
+        listed = isinstance(leading, list) and not (has_states and not timed)
+        if listed or len(_shape(leading)) > 1:
+            if timed and has_states:
+                return self._by_run(leading)
+            if not timed:
+                return [self._alone(leading)]
+            self._arrays = [(n, np.concatenate([*a]) if _shape(a) == _shape(leading) else a) for n, a in self._arrays]
+            leading = np.concatenate([*leading])
+        return [_sheet(self._source, self._columns(len(leading)), self._left_out)]
+
+    def _alone(self, leading: Any) -> Sheet:
+        """A matrix, or a list of lists, with no times beside it."""
+        label = next(label for label, array in self._arrays if array is leading)
+        self._arrays = [pair for pair in self._arrays if pair[1] is not leading]
+        self._columns(-1)
+        sheet = _bare(leading, f"{self._source}, {label}")
+        sheet.labels, sheet.left_out = self._names_for(len(sheet.labels)) or sheet.labels, self._left_out
+        return sheet
+
+    def _columns(self, rows: int) -> list[tuple[str, Any]]:
+        columns = []
+        for label, array in self._arrays:
+            shape, role = _shape(array), self._role(label)
+            if role in ("sizes", "sizes_a") and len(shape) == 2:
+                array, shape = list(array), shape[:1]
+            if rows not in shape or len(shape) > 3 or (role == IGNORE and len(shape) > 1):
+                if role == "time" and self._naming.stated(label) is None:  # the user picked another
+                    label = f"{label}, not picked"
+                self._leave_out(label, " by ".join(map(str, shape)) + " values")
+            elif len(shape) == 1 or (len(shape) == 2 and is_state(role)):
+                columns.append((label, array))
+            else:
+                columns += self._split(label, array, rows)
+        roles = {self._role(label) for label, _ in columns}
+        for label, value in self._singles:
+            role = self._role(label)
+            if rows > 0 and role not in roles and (role == "runs" or (role == "time" and any(map(is_state, roles)))):
+                columns.append((label, np.full(rows, value)))
+            else:
+                self._left_out.append(f"{label} = {f'{value:g}' if is_numeric(np.asarray(value)) else quoted(value)}")
+        self._left_out += [label for label, _ in self._tables]
+        return self._long(columns, rows)
+
+
+def sheets_in(data: Any, source: str, naming: Naming) -> list[Sheet]:
+    """An array, named values, a data frame or its groups, records, a list of tables, or a pair of times and N_B."""
+    if hasattr(data, "ngroups"):
+        data = [table for _, table in data]
+    data = list(data) if isinstance(data, Iterator | UserList) else data
+    try:
+        if isinstance(data, Mapping) and (listed := _as_list(_named(data) or [])) is not None:
+            data = listed
+        if _holds_tables(data):
+            first = _named(data[0]) or []
+            if any(
+                naming.role(label) in ("time", "B", "D1") and np.size(value) > 1 for label, value in first
+            ) or not all(isinstance(row, Mapping) for row in data):
+                return [
+                    sheet
+                    for at, table in enumerate(data, 1)
+                    for sheet in sheets_in(table, f"{source}, table {at}", naming)
+                ]
+            rows = [dict(_flat(_named(row) or [])) for row in data]
+            return [
+                _sheet(
+                    source,
+                    [(name, [row.get(name) for row in rows]) for name in dict.fromkeys(n for row in rows for n in row)],
+                )
+            ]
+        if isinstance(data, list | tuple) and [getattr(part, "ndim", 0) for part in data[:3]] == [1, 2]:
+            data = dict(zip(("time", "B"), data, strict=True))
+        named = _named(data)
+        return [_bare(data, source)] if named is None else _Variables(named, source, naming).sheets()
+    except InputError:
+        raise
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{source} is not a table: {error}") from None
