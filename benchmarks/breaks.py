@@ -120,6 +120,8 @@ refinement: error of the residual @ solvers::the_error_of_a_residual_that_cancel
     4 * ((sums[3] + 2) => 0 * ((sums[3] + 2)
 refinement: rounding @ solvers::a_refinement_is_still_rounded
     own += (8 + => own += (0 +
+refinement: sum of the exits @ solvers::a_refinement_whose_rate_out_lost_its_small_exits
+    8 + cycle.chain.exits.shape[1] => 9
 refinement: rates @ solvers::a_refinement_cannot_mend_the_rates
     own + cycle.chain.error_from_rates * (1 + own) => own
 
@@ -154,6 +156,8 @@ hub: first deviation @ solvers::a_passage_by_way_of_a_hub_carries_each_error_of_
     one.std**2 => one.std.mid()**2
 hub: second deviation @ solvers::a_passage_by_way_of_a_hub_carries_each_error_of_each_leg
     two.std**2 => two.std.mid()**2
+hub: covariance @ solvers::a_passage_by_way_of_a_hub_carries_each_error_of_each_leg
+    one.mean_parts[1] => one.mean_parts[1].mid()
 
 [solvers/result.py]
 time: chances of the exits @ results::the_bound_of_a_time_covers_the_chances_of_its_exits
@@ -166,6 +170,8 @@ walk: rates @ in_time::rates_that_are_off
     2 * self.chain.rate_error * exposure => 0
 walk: rounding of the steps @ in_time::steps_that_lose_every_small_inflow
     record[:, ROUNDING].sum() => 0
+walk: all other rounding @ in_time::one_state_has_next_to_no_steps_and_is_still_rounded
+    UNIT_ROUNDOFF * rounding => UNIT_ROUNDOFF * record[:, ROUNDING].sum()
 walk: distance from the settled law @ in_time::what_is_left_when_the_walk_stops[law]
     DISTANCE].max(initial=0.0) => DISTANCE].max(initial=0.0) * 0
 walk: defect @ in_time::a_tail_whose_rate_is_off
@@ -196,6 +202,10 @@ basis: rounding of a step @ in_time::a_basis_of_one_state_with_one_thing_off[rou
     + UNIT_ROUNDOFF * lengths) => )
 basis: error in the record @ in_time::a_walk_that_goes_over_to_a_basis_that_is_off
     errors / UNIT_ROUNDOFF => errors
+basis: distance at the last step @ in_time::the_distance_in_a_basis_is_worked_out_once_and_holds_at_every_step
+    multiple * last + apart => apart
+basis: distance at the others @ in_time::the_distance_in_a_basis_is_worked_out_once_and_holds_at_every_step
+    multiple * last + apart => multiple * last
 
 [solvers/in_time/distributions.py]
 survival: error of the tail @ in_time::what_is_left_when_the_walk_stops[law]
@@ -210,6 +220,10 @@ density: sum over the states @ in_time::a_density_over_many_states_that_loses_ev
     walk.spread * walk.keep.sum() * => 0 *
 quantiles: error of the law @ in_time::the_density_and_the_quantiles_with_rates_that_are_off
     + self.error * np => + 0 * np
+quantiles: search @ in_time::the_quantiles_of_an_exact_tail_are_still_rounded
+    slack = 1e-13 + => slack =
+quantiles: logarithms @ in_time::the_quantiles_of_an_exact_tail_are_still_rounded
+    8 * UNIT_ROUNDOFF * np.abs(middle) => 0
 course: error of the walk @ in_time::rates_that_are_off[course]
     early_error + sums => sums
 course: error of the tail @ in_time::what_is_left_when_the_walk_stops[course]
@@ -298,8 +312,8 @@ estimate: reduced chain far out @ estimated_times::the_reduced_chain_extrapolate
     2 * np.abs(found - rough) => 0
 estimate: rounding of the reduced chain @ estimated_times::the_rounding_of_a_long_reduced_chain
     1e-15 * n_b => 0
-estimate: rounding far out @ estimated_times::the_rounding_of_a_long_reduced_chain
-    1e-8 * np.array => 0 * np.array
+estimate: variance of the reduced chain @ estimated_times::a_reduced_chain_whose_variance_is_as_far_off_as_it_says
+    (base[1], doubts[1]) => (base[1], 0)
 
 [simulate/ensemble.py]
 ensemble: interval over 10 @ sampled_times::intervals_and_standard_errors_cover_as_often_as_they_say[ensemble]
@@ -354,8 +368,6 @@ continuum: tail @ results::the_continuum_time_carries_what_lies_past_its_cut
 [_support/digits.py]
 digits: rounding up @ results::a_bound_is_rounded_up_even_just_above_two_digits
     (1 + 1e-9)) + 1} => (1 + 1e-9))}
-digits: rounding up past a division @ results::a_bound_is_rounded_up_even_just_above_two_digits
-    * (1 + 1e-9) => * 1
 digits: error of a logarithm @ results::a_value_that_only_its_logarithm_holds
     LOG_ERROR = 7e-16 => LOG_ERROR = 2e-16
 digits: entry in a logarithm @ results::an_entry_of_an_array_that_only_its_logarithm_holds
@@ -388,11 +400,35 @@ re-saved: chances @ results::a_chance_that_lost_digits
     max([lost, *more]) => lost
 re-saved: earlier error @ results::lost_digits_add_to_the_error_that_was_there
     float(record[bound]) + max => max
+re-saved: rounding of the comparison @ results::lost_digits_too_few_for_the_logarithm_to_show
+    + 1e-15 => + 1e-30
 """
 
-# The terms that have no break, and why.
-WITHOUT_A_BREAK = """
-"""
+# The terms that have no break of their own.
+#
+# Slack, since another term covers them:
+# - What wide numbers, wide sums and the steps drop as underflow: below 1e-60 of a sum whose rounding is allowed for.
+# - One unit for a product that goes into a wide sum (stored totals, daughters): the sum allows two, and rounds once.
+# - One unit for the division in the largest share: its double is allowed two, and rounds once.
+# - The settled law on states that were cut off: the walk has nothing there, so its distance is as large.
+# - The least error of the recursion's counts, 3 units: making a double of a ball allows two, and rounds once.
+# - The factor 1.001 on the error of an array: it covers one subtraction, and every bound is then rounded up.
+#
+# A margin, or a few roundings, that the spare in a tested term has covered in every case tried:
+# - The factors 1.01 and 2.01 above 1 and 2, and the like; the factor 3 on a walk's error, and 2 on the course's tail.
+# - In the recurrence, 12 units, and the unit in the odds. In the sums of enumerated sizes, 8 units and 2.
+# - The first solve's error in the second moment: it also enters through the mean and the chance to exit.
+# - The settled law's gap, which is at most the noise added to it; its 400 units; and the defect given for a pool.
+# - In a small basis, the rounding of the defects, the start and the distance; and the factor `spread`.
+# - The rounding of the tail's logarithms; and 1e-9 in `round_up`, which no bound just above two digits needs.
+# - In a course, the sum over the steps, 4 units for each unit of the mother, and the square of the mean's error.
+# - In an estimate, 1e-12 on the mean, the floor of the variance, and 1e-8 on the reduced chain far out.
+#
+# Broken only together ("walk: all other rounding"): 8 units a step, 200 units, and the Poisson weights, each of which
+# covers the others; and one unit for 64 states, which takes over a million states to matter.
+#
+# Too fine to sample in seconds: Student's 2.131 against the normal 1.96.
+# Left to the tests of the rates: their error in the totals of two pools.
 
 
 class Break(NamedTuple):
@@ -442,7 +478,7 @@ class Outcomes(list):
 
     def pytest_runtest_makereport(self, call):
         if call.excinfo:
-            self.append(call.excinfo.errisinstance(AssertionError))
+            self.append(call.excinfo.typename in ("AssertionError", "Failed"))
 
 
 def run_tests(folder, kernels, nodes):

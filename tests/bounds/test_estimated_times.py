@@ -89,3 +89,10 @@ def test_the_rounding_of_a_long_reduced_chain(n_b):
     found, error = Ladder(Fraction(1, 2), Fraction(0), Fraction(0)).reduced(n_b)
     true = math.log(2) if n_b == math.inf else special.digamma(2 * n_b + 1) - special.digamma(n_b + 1)
     assert 0 < abs(found[0] - math.log(true)) <= error[0]
+
+
+def test_a_reduced_chain_whose_variance_is_as_far_off_as_it_says(monkeypatch):
+    reduced, off = Ladder.reduced, np.array([0, 1e-4])
+    monkeypatch.setattr(Ladder, "reduced", lambda *args: tuple(part + off for part in reduced(*args)))
+    guess, true = with_fits(monkeypatch, SMALL, lambda *_: 0.0)
+    assert 0.8 < abs(guess.std / true.std - 1) / guess.std_rel_error_estimate <= 1

@@ -6,13 +6,14 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from bounds.worst_case import DOUBT, LOST_IN_A_SUM, U, chain_of, exact_stays, exactly
+from flint import arb
 from scipy import sparse, stats
 
 import vesort_exact as ve
 from vesort_exact._support.progress import silent
 from vesort_exact.passage import evolution, law
 from vesort_exact.solvers import choice, renewal
-from vesort_exact.solvers.balls import ball
+from vesort_exact.solvers.balls import ball, precision
 from vesort_exact.solvers.cycle import row_sums
 from vesort_exact.solvers.in_time import distributions, steppers, uniformization
 from vesort_exact.solvers.in_time.uniformization import QuasiStationary, Walk
@@ -83,6 +84,13 @@ def test_a_tail_whose_rate_is_off(survival, admitted):
     assert 0.03 < share_of_bound(survival, walk, times, np.exp(-slow * times) / (1 - slow)) <= 1
 
 
+def test_one_state_has_next_to_no_steps_and_is_still_rounded():
+    times = np.linspace(0, 3, 31)
+    found, bound = by_law(walk_of(chain_of([[0]], [1])), times)
+    with precision(96):
+        assert U / 4 < max(abs(arb(-time).exp() - value) for time, value in zip(times, found, strict=True)) <= bound
+
+
 def hub(leaves, out, back, exits):
     """State 0 feeds every leaf at the rate ``out``, and each feeds it at the rate ``back``."""
     ends = np.zeros(leaves, int), np.arange(1, leaves + 1)
@@ -93,11 +101,11 @@ def hub(leaves, out, back, exits):
 
 def test_steps_that_lose_every_small_inflow():
     """All states exit at one rate, so the survival is exponential."""
-    times, chain = np.linspace(0, 300, 11), hub(1000, 0.45 * U, 1.0, np.full(1001, SLOW))
+    times, chain = np.linspace(0, 300, 11), hub(4000, 0.45 * U, 1.0, np.full(4001, SLOW))
     assert 0.01 < share_of_bound(by_law, walk_of(chain), times, np.exp(-SLOW * times)) <= 1
 
 
-def crowd(leaves=100_000):
+def crowd(leaves=300_000):
     """Leaves that each hold too little to count in a sum. The last is there to make the clock fast."""
     return hub(leaves, 0.8 * U, 0.0, np.append(np.ones(leaves), 4.0))
 
@@ -124,6 +132,17 @@ def test_the_density_and_the_quantiles_with_rates_that_are_off(exit_rate, buddin
     assert 1e-8 < np.abs(found.density - 1000 * np.exp(-1000 * times)).max() <= found.density_error_bound
     errors = np.abs(found.quantiles * -1000 / np.log1p(-found.probabilities) - 1)
     assert np.all((errors > OFF / 2) & (errors <= found.quantile_rel_error_bounds))
+
+
+@pytest.mark.parametrize("log10_decay", [0, -100_000])
+def test_the_quantiles_of_an_exact_tail_are_still_rounded(log10_decay):
+    exact = distributions.PassageLaw(1.0, np.ones((100, 2)), 1e-30, log10_decay, 0.0, 0.0)
+    levels = np.linspace(0.05, 0.95, 19)
+    with precision(96):
+        for level, found, bound in zip(
+            levels, exact.log10_quantiles(levels), exact.quantile_errors(levels), strict=True
+        ):
+            assert abs(arb(10) ** (arb(found) + log10_decay) / -arb(-level).log1p() - 1) <= bound
 
 
 def test_what_a_poisson_law_has_past_its_cuts():
@@ -175,6 +194,15 @@ def test_a_basis_of_one_state_with_one_thing_off(rate, start, generator):
     block, seen = steppers.Projected(found, np.zeros((3, 1)), sparse.eye_array(1), 1.0).advance(50)
     errors = abs(exactly(seen[:, 0]) - [(1 - Fraction(rate)) ** step for step in range(50)])
     assert 0.3 < (errors / np.cumsum(block[:, steppers.ROUNDING] * U)).max() <= 1
+
+
+@pytest.mark.parametrize("settled", [(1.0, 0.0), (0.0, 1.0)], ids=["leaving it", "nearing it"])
+def test_the_distance_in_a_basis_is_worked_out_once_and_holds_at_every_step(settled):
+    moves, leaving, start = sparse.csr_array([[0, 0], [0.1, 0]]), np.array([0.1, 0]), np.array([1.0, 0])
+    found = steppers._proved(moves, leaving, start, np.eye(2), moves.toarray() - np.diag(leaving), start)
+    rows = np.array([(0, 0), (0, 0), settled])
+    block, seen = steppers.Projected(found, rows, sparse.eye_array(2), 1.0).advance(5)
+    assert np.all(np.abs(seen - settled).sum(axis=1) <= block[:, steppers.DISTANCE])
 
 
 def test_a_walk_that_goes_over_to_a_basis_that_is_off(monkeypatch):

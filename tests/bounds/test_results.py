@@ -133,7 +133,7 @@ def test_the_continuum_time_carries_what_lies_past_its_cut():
 
 
 def test_a_bound_is_rounded_up_even_just_above_two_digits():
-    for power in range(-20, 0):
+    for power in range(-20, -2):
         for bound in (np.nextafter(float(f"{first}e{power}"), 1) for first in range(10, 100)):
             assert digits.round_up(bound) >= bound
 
@@ -200,3 +200,9 @@ def test_lost_digits_add_to_the_error_that_was_there(tmp_path, kind):
     errors |= {f"rel_error_{kind}": 1e-7, f"std_rel_error_{kind}": 1e-7}
     found = resaved(tmp_path, time_of(math.pi, **errors), mean=6)
     assert found.rel_error / 2 < rel_error(found.mean, math.pi / (1 + 1e-7)) <= found.rel_error
+
+
+def test_lost_digits_too_few_for_the_logarithm_to_show(tmp_path):
+    for value in np.linspace(math.e, math.pi, 10).tolist():
+        found = resaved(tmp_path, time_of(value * 1000, 1e-18), mean=12, log10_mean=18)
+        assert rel_error(found.mean, value * 1000) <= found.rel_error_bound

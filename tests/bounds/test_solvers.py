@@ -42,7 +42,7 @@ def many_exits(size, count):
 def star(count):
     """Into state 1 and out of it, one large rate and many that a plain sum would lose."""
     rates = np.zeros((count + 2, count + 2))
-    rates[0, 1] = rates[1, 0] = 1.0
+    rates[0, 1], rates[1, 0] = 1.01, 1.0
     rates[1, 2:] = rates[2:, 1] = LOST_IN_A_SUM
     return chain_of(rates, np.arange(count + 2) > 1)
 
@@ -193,6 +193,13 @@ def test_a_refinement_is_still_rounded():
     assert errors.max() > U and np.all(errors <= bounds)
 
 
+def test_a_refinement_whose_rate_out_lost_its_small_exits():
+    chain = chain_of([[0, 1e-30], [0, 0]], many_exits(2, 60))
+    solver, rhs = eliminated(chain), np.ones(2)
+    x, bound = refinement.refined(solver.cycle, solver._scaled(rhs), rhs, lambda part: plainly(solver, part))
+    assert bound / 2 < rel_error(1, x[0]) <= bound  # nothing flows into state 0
+
+
 def test_a_refinement_cannot_mend_the_rates():
     error, bound = refined_error(slow_well(DOUBT), 0.0, plainly, slow_well())
     assert bound / 20 < error <= bound
@@ -271,7 +278,9 @@ def test_a_passage_by_way_of_a_hub_with_rates_that_are_off():
         assert holds(found.mean, 1.5) and holds(found.std**2, 2.25)
 
 
-@pytest.mark.parametrize(("leg", "field"), [(2, "mean"), (2, "exit_chances"), (1, "mean"), (2, "std"), (1, "std")])
+@pytest.mark.parametrize(
+    ("leg", "field"), [(2, "mean"), (2, "exit_chances"), (1, "mean"), (2, "std"), (1, "std"), (2, "mean_parts")]
+)
 def test_a_passage_by_way_of_a_hub_carries_each_error_of_each_leg(leg, field, monkeypatch):
     """A leg is known by its number of exits."""
     moments = choice.moments
