@@ -129,17 +129,13 @@ def planted(fault, runs, seed):
         validate.course(naive.course(gridded, GRID), MILD),
         validate.events(log, MILD),
     )
-    causes = [[finding for finding in report.findings if finding.startswith("The data fit")] for report in reports]
-    right = [any(naive.FAULTS.get(fault, "no name") in cause for cause in named) for named in causes]
-    return [
-        (report.verdict == "fail", ok, len(named) > ok)
-        for report, named, ok in zip(reports, causes, right, strict=True)
-    ]
+    right = naive.FAULTS.get(fault, "no name")
+    return [(r.verdict == "fail", r.cause == right, r.cause not in (None, right)) for r in reports]
 
 
 def next_event(seed):
     report = validate.sizes(naive.snapshots(8, 3, 2000, 3, seed, "next event"), n=8, ratio=3)
-    return report.verdict == "fail" and any("after the next event" in finding for finding in report.findings)
+    return report.verdict == "fail" and report.cause == "next_event"
 
 
 def calibration(pool, seeds):

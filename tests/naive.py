@@ -8,29 +8,30 @@ import random
 import numpy as np
 
 FAULTS = {
-    "pairs counted twice": "pairs counted twice",
-    "back fusion without phi": "back fusion without phi",
-    "shedding at s - 1": "shedding at s - 1",
-    "budding at N_B": "budding at N_B instead of N",
-    "stale propensities": "stale propensities",
-    "mean waits": "mean waits",
-    "partners by size": "partners chosen by size",
-    "long runs dropped": "long runs dropped",
-    "k doubled": "k doubled",
-    "time in 1/k_f": "1/k_f rather than 1/K",
-    "a dimer sheds at rate 1": "a dimer shedding at rate 1",
-    "k c^2/2 for equal sizes": "k c^2/2 for equal sizes",
-    "equal pairs at (c - 1)/c": "COPASI",
-    "phi after the event": "phi taken after the event",
-    "stale phi": "stale phi",
-    "phi* = 0.1": "wrong phi*",
-    "one random number": "one random number",
-    "each seed four times": "repeated runs",
-    "stops at 1": "stops at 1",
-    "freezes": "frozen run",
-    "tau-leaping": "tau-leaping",
+    "pairs counted twice": "pairs_twice",
+    "back fusion without phi": "back_without_phi",
+    "shedding at s - 1": "shedding_s_minus_1",
+    "budding at N_B": "budding_at_n_b",
+    "stale propensities": "stale_propensities",
+    "mean waits": "mean_waits",
+    "partners by size": "partners_by_size",
+    "long runs dropped": "long_runs_dropped",
+    "k doubled": "k_doubled",
+    "time in 1/k_f": "time_unit",
+    "a dimer sheds at rate 1": "dimer_sheds_once",
+    "k c^2/2 for equal sizes": "equal_self_pairs",
+    "equal pairs at (c - 1)/c": "equal_pairs_corrected_twice",
+    "phi after the event": "phi_after_event",
+    "stale phi": "stale_phi",
+    "phi* = 0.1": "phi_star",
+    "one random number": "one_random_number",
+    "each seed four times": "repeated_runs",
+    "stops at 1": "stops_early",
+    "freezes": "frozen_run",
+    "tau-leaping": "tau_leaping",
+    "equal pairs at half": "equal_pairs_half",
 }
-"""Each fault, and the words that name it in a report."""
+"""Each fault, and its cause in a report."""
 UNLISTED = ("budding 5% fast", "shedding as sqrt(s)", "back fusion as phi^2", "fusion as 1/(s + u)", "uniform waits")
 """Faults that the validator has no name for."""
 
@@ -64,7 +65,11 @@ def _pair(sizes, s, u, fault):
         return number * (number - 1) / 2 * s * u / mass * (1 / (mass - s) + 1 / (mass - u))
     if s == u and fault in ("k c^2/2 for equal sizes", "equal pairs at (c - 1)/c"):
         return (1 - 1 / sizes.count(s)) ** (-1 if fault.startswith("k") else 1)
-    return {"pairs counted twice": 2, "fusion as 1/(s + u)": 2 / (s + u)}.get(fault, 1)
+    return {
+        "pairs counted twice": 2,
+        "equal pairs at half": 1 / (1 + (s == u)),
+        "fusion as 1/(s + u)": 2 / (s + u),
+    }.get(fault, 1)
 
 
 def _path(rng, n_a, n_b, sizes, k, fault):

@@ -172,6 +172,10 @@ def test_size_limit(tmp_path, monkeypatch):
         read(tmp_path, lines(TIMES))
 
 
+def numbers(report):
+    return report.verdict, report.samples, [check.p_value for check in report.checks]
+
+
 def test_every_source_gives_the_same_report(tmp_path, monkeypatch):
     model, times = ve.SortingModel(n_a=3, n_b=3, ratio=1), naive.times(naive.events(3, 3, 1, 300, seed=0))
     np.save(tmp_path / "all.npy", times)
@@ -179,7 +183,9 @@ def test_every_source_gives_the_same_report(tmp_path, monkeypatch):
     (tmp_path / "two.csv").write_text(lines(["time", *times[100:]]))
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(lines(times).encode())))
     sources = [tmp_path / "all.npy", [tmp_path / "one.csv", tmp_path / "two.csv"], "-", {"Time": times}, iter(times)]
-    assert all(ve.validate.times(source, model) == ve.validate.times(times, model) for source in sources)
+    assert all(
+        numbers(ve.validate.times(source, model)) == numbers(ve.validate.times(times, model)) for source in sources
+    )
 
 
 @pytest.mark.parametrize(

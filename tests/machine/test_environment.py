@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import tomllib
+import warnings
 from types import SimpleNamespace
 
 import pytest
@@ -86,3 +87,19 @@ def test_everything_imported_is_declared():
     homes, extras = importlib.metadata.packages_distributions(), {"distributed", "sksparse"}
     needed = {plain(homes[name][0]) for name in imported - sys.stdlib_module_names - extras}
     assert needed == set(map(plain, project["dependencies"]))
+
+
+def test_without_the_compiler_small_systems_work_and_the_rest_is_refused(command):
+    def done(line):
+        settings = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+        return subprocess.run([*command, *line.split()], env=settings, capture_output=True, text=True, check=False)
+
+    assert "1.1103603603" in done("mfpt --n-a 3 --n-b 3 --ratio 10").stdout
+    assert "unset NUMBA_DISABLE_JIT" in done("mfpt --n-a 3 --n-b 300 --ratio 1 --estimate").stderr
+
+
+def test_an_estimate_leaves_the_warning_filters_as_they_were():
+    ve.sorting_time(ve.SortingModel(n_a=70, n_b=70, ratio=0.31), estimate=True, std=False)  # imports add their own
+    before = list(warnings.filters)
+    ve.sorting_time(ve.SortingModel(n_a=70, n_b=70, ratio=0.37), estimate=True, std=False)
+    assert warnings.filters == before and not any("AAA" in str(entry) for entry in before)

@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 
 import naive
 import numpy as np
@@ -73,39 +74,56 @@ def test_less_than_whole_runs(right):
     assert validate.course(right[right.run < 3], MODEL).verdict == "inconclusive"
 
 
-def test_a_pass_states_its_power_truly():
-    bias = validate.course(simulate.course(MODEL, GRID, runs=300), MODEL).unseen_bias
-    fast = ve.SortingModel(n_a=6, n_b=8, ratio=3, budding_rate=1 + bias)
-    assert (
-        sum(validate.course(simulate.course(fast, GRID, runs=300, seed=s), MODEL).verdict == "fail" for s in range(20))
-        >= 19
-    )
+@pytest.mark.parametrize(("runs", "grid"), [(300, GRID), (100, GRID[:31:2])])
+def test_a_pass_states_its_power_truly(runs, grid):
+    report = validate.course(simulate.course(MODEL, grid, runs=runs), MODEL)
+    assert report.verdict == "pass"
+    for speed in (1 + report.unseen_bias, 1 / (1 + report.unseen_bias)):
+        biased = ve.SortingModel(n_a=6, n_b=8, ratio=3, budding_rate=speed)
+        samples = (
+            {"time": grid, "B": simulate.course(biased, grid, runs=runs, seed=s).n_b.reshape(runs, -1)}
+            for s in range(20)
+        )
+        assert sum(validate.course(sample, MODEL).verdict == "fail" for sample in samples) >= 19
+
+
+@pytest.mark.parametrize("seeds", [1, 3, 40])
+def test_repeated_runs_come_before_any_other_cause(seeds):
+    for seed in range(6):
+        few = naive.course(naive.events(6, 8, 3, seeds, seed), GRID[:31:2])
+        runs = {name: few[name] * (120 // seeds) for name in ("time", "n_b", "sizes")}
+        assert validate.course(runs, MODEL).cause == "repeated_runs"
+
+
+def test_runs_that_are_alike_for_another_reason_are_not_called_repeated():
+    assert validate.course(simulate.course(MODEL, [0.3, 0.8], runs=30_000), MODEL).verdict == "pass"
+    assert validate.course(replace(log := simulate.course(MODEL, 600 * GRID), time=log.time / 600), MODEL).cause is None
 
 
 @pytest.mark.parametrize(
-    ("fault", "words"),
+    ("fault", "cause"),
     [
-        ("k doubled", "k doubled"),
-        ("time in 1/k_f", "1/k_f"),
-        ("tau-leaping", "tau-leaping"),
-        ("pairs counted twice", "No named cause"),
+        ("k doubled", "k_doubled"),
+        ("time in 1/k_f", "time_unit"),
+        ("tau-leaping", "tau_leaping"),
+        ("pairs counted twice", None),
     ],
 )
-def test_planted_faults(fault, words):
+def test_planted_faults(fault, cause):
     report = validate.course(frame(600, fault, leap=0.1), MODEL)
-    assert report.verdict == "fail" and says(report, words)
+    assert (report.verdict, report.cause) == ("fail", cause)
 
 
 def test_repeated_runs_do_not_pass():
     report = validate.course(frame(400, "each seed four times"), MODEL)
-    assert report.verdict != "pass" and says(report, "repeated runs")
+    assert report.verdict != "pass" and report.cause == "repeated_runs"
 
 
 @pytest.mark.parametrize("ratio", [3, 30])
 def test_one_frozen_run_fails_even_where_sorting_is_slow(ratio):
     stuck = {"time": np.linspace(0, 10, 501), "B": [8] + [7] * 500, "sizes": [""] + ["1"] * 500}
     report = validate.events(stuck, ve.SortingModel(n_a=6, n_b=8, ratio=ratio))
-    assert report.verdict == "fail" and says(report, "frozen run")
+    assert report.verdict == "fail" and report.cause == "frozen_run"
 
 
 @pytest.mark.parametrize(
@@ -148,14 +166,9 @@ def test_a_steady_course_states_its_power_in_k():
     assert report.verdict == "pass" and says(report, "in k could have gone unseen")
 
 
-def test_false_alarms_stay_below_alpha():
-    assert (
-        sum(
-            validate.course(simulate.course(MODEL, GRID, runs=100, seed=s), MODEL, alpha=0.1).verdict == "fail"
-            for s in range(60)
-        )
-        <= 6
-    )
+def test_a_right_simulator_passes_but_for_a_share_alpha():
+    samples = (simulate.course(MODEL, GRID[::4], runs=150, seed=seed) for seed in range(40))
+    assert sum(validate.course(sample, MODEL, alpha=0.1).verdict == "pass" for sample in samples) >= 36
 
 
 def test_a_file_of_the_wrong_kind_never_fails(run, right):

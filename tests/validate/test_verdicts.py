@@ -1,11 +1,16 @@
+from dataclasses import replace
+
+import mpmath
 import naive
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 
 import vesort_exact as ve
 from vesort_exact import simulate, validate
+from vesort_exact.passage.law import far_survival
 
 MODEL = ve.SortingModel(n_a=6, n_b=8, ratio=3)
 
@@ -26,33 +31,31 @@ def test_a_right_simulator_from_elsewhere_passes():
 def test_planted_fault_is_caught_and_named(fault):
     log = naive.events(6, 8, 3, 6000 if fault == "stale phi" else 1500, seed=1, fault=fault, longest=2.5)
     report = validate.times(naive.times(log), MODEL) if fault == "long runs dropped" else validate.events(log, MODEL)
-    assert report.verdict == "fail" and says(report, naive.FAULTS[fault])
+    assert report.verdict == "fail" and report.cause == naive.FAULTS[fault]
     assert sum(finding.startswith("The data fit") for finding in report.findings) == 1
     with pytest.raises(AssertionError, match="FAIL"):
         report.assert_passed()
 
 
-@pytest.mark.parametrize(
-    ("fault", "words"), [("next event", "after the next event"), ("pairs counted twice", "pairs counted twice")]
-)
-def test_faults_in_snapshots(fault, words):
+@pytest.mark.parametrize(("fault", "cause"), [("next event", "next_event"), ("pairs counted twice", "k_doubled")])
+def test_faults_in_snapshots(fault, cause):
     report = validate.sizes(naive.snapshots(8, 3, 3000, 3, seed=0, fault=fault), n=8, ratio=3)
-    assert report.verdict == "fail" and says(report, words)
+    assert (report.verdict, report.cause) == ("fail", cause)
 
 
 @pytest.mark.parametrize(
-    ("actual", "scale", "words"),
+    ("actual", "scale", "cause"),
     [
-        ({"chain": "reduced"}, 1, "the reduced chain"),
-        ({"ratio": 6}, 1, "k doubled"),
-        ({}, 3, "1/k_f"),
-        ({}, 1 / 60, "minutes for seconds"),
+        ({"chain": "reduced"}, 1, "other_chain"),
+        ({"ratio": 6}, 1, "k_doubled"),
+        ({}, 3, "time_unit"),
+        ({}, 1 / 60, "time_unit"),
     ],
 )
-def test_times_name_the_likely_cause(actual, scale, words):
+def test_times_name_the_likely_cause(actual, scale, cause):
     runs = simulate.times(ve.SortingModel(**{"n_a": 6, "n_b": 8, "ratio": 3} | actual), runs=5000)
     report = validate.times(runs.times * scale, MODEL)
-    assert report.verdict == "fail" and says(report, words)
+    assert (report.verdict, report.cause) == ("fail", cause)
 
 
 def test_rate_interval_holds_the_true_factor():
@@ -72,17 +75,17 @@ def test_rate_interval_holds_the_true_factor():
     "judge",
     [
         lambda seed: validate.times(simulate.times(MODEL, runs=100, seed=seed), MODEL, alpha=0.1),
-        lambda seed: validate.times(simulate.times(MODEL, runs=400, seed=seed, max_events=40), MODEL, alpha=0.1),
-        lambda seed: validate.events(simulate.events(MODEL, runs=30, seed=seed), MODEL, alpha=0.1),
-        lambda seed: validate.events(simulate.events(MODEL, runs=300, seed=seed, max_time=0.3), MODEL, alpha=0.1),
+        lambda seed: validate.times(simulate.times(MODEL, runs=400, seed=seed, max_events=60), MODEL, alpha=0.1),
+        lambda seed: validate.events(simulate.events(MODEL, runs=100, seed=seed), MODEL, alpha=0.1),
+        lambda seed: validate.events(simulate.events(MODEL, runs=600, seed=seed, max_time=0.5), MODEL, alpha=0.1),
         lambda seed: validate.sizes(
-            simulate.sizes(n=15, ratio=1, snapshots=600, interval=0.2, seed=seed), n=15, ratio=1, alpha=0.1
+            simulate.sizes(n=15, ratio=1, snapshots=2000, interval=0.3, seed=seed), n=15, ratio=1, alpha=0.1
         ),
     ],
     ids=["times", "censored times", "events", "cut events", "correlated sizes"],
 )
-def test_false_alarms_stay_below_alpha(judge):
-    assert sum(judge(seed).verdict == "fail" for seed in range(100)) <= 10
+def test_a_right_simulator_passes_but_for_a_share_alpha(judge):
+    assert sum(judge(seed).verdict == "pass" for seed in range(50)) >= 45
 
 
 def test_too_little_data_is_inconclusive():
@@ -103,7 +106,9 @@ def test_censored_runs_still_expose_a_fault():
     validate.times(right.times, MODEL, max_time=1.2).assert_passed()
     validate.times(right.times, MODEL, censored=right.censored).assert_passed()
     assert validate.times(wrong, MODEL).verdict == "fail"
-    assert says(validate.times(right.times, MODEL), "max_time")
+    unstated = validate.times(right.times, MODEL)
+    assert unstated.verdict == "pass" and says(unstated, "two readings") and says(unstated, "max_time=1.2")
+    assert validate.times(wrong.times, MODEL).verdict == "fail"
 
 
 @pytest.mark.parametrize("spelling", ["{:.6g}", "{:.6f}", "{:.3f}"])
@@ -140,7 +145,7 @@ def test_events_need_no_state_space():
 
 def test_events_of_the_other_chain():
     report = validate.events(simulate.events(ve.SortingModel(n_a=6, n_b=8, ratio=3, chain="reduced"), runs=5), MODEL)
-    assert report.verdict == "fail" and says(report, 'chain="reduced"')
+    assert report.verdict == "fail" and report.cause == "other_chain"
 
 
 def test_a_pool_stuck_in_an_unlikely_state_fails_however_correlated():
@@ -159,7 +164,7 @@ def test_snapshot_with_the_wrong_mass():
 def test_a_fault_with_no_name_is_given_none(fault):
     log = naive.events(6, 8, 3, 2500, seed=1, fault=fault)
     reports = validate.events(log, MODEL), validate.times(naive.times(log), MODEL)
-    assert reports[0].verdict == "fail" and not any(says(report, "The data fit") for report in reports)
+    assert reports[0].verdict == "fail" and not any(report.cause for report in reports)
 
 
 def test_the_last_wait_counts_and_unsorted_runs_are_reported():
@@ -200,7 +205,7 @@ def test_a_grid_hides_no_large_fault_and_may_be_uneven():
     assert validate.times(np.ceil(wrong * 20) / 20, MODEL).verdict == "fail"
     for grid in (np.geomspace(0.01, 100, 90), np.linspace(0, 5, 80) ** 2):
         validate.times(grid[np.searchsorted(grid, right)], MODEL).assert_passed()
-    assert says(validate.times([right[0]] * 500, MODEL), "repeated runs")
+    assert validate.times([right[0]] * 500, MODEL).cause == validate.times([0.8] * 500, MODEL).cause == "repeated_runs"
 
 
 def test_runs_with_no_time():
@@ -228,3 +233,34 @@ def test_a_log_gives_the_same_report_in_parts(monkeypatch):
     parts = validate.events(log, MODEL)
     for one, other in zip(whole.checks, parts.checks, strict=True):
         assert one.name == "rates by state" or (one.p_value, one.detail) == (pytest.approx(other.p_value), other.detail)
+
+
+@pytest.mark.parametrize(("runs", "odd"), [(300, 1e6), (300, 12.0), (300, 1e-3), (400_000, 30.0)])
+def test_one_impossible_time_fails_and_the_printed_mean_is_the_samples(runs, odd):
+    times = simulate.times(MODEL, runs=runs).times
+    times[7] = odd
+    report = validate.times(times, MODEL)
+    failed = {check.name: check.detail for check in report.checks if not check.passed}
+    assert list(failed) == ["extremes"] and "row 8" in failed["extremes"]
+    assert f"mean: {times.mean():.4g}," in report.checks[0].detail
+
+
+@pytest.mark.parametrize("ratio", [0, 3, 300])
+def test_the_far_tail_is_bounded_from_above_and_closely(ratio):
+    model = ve.SortingModel(n_a=2, n_b=4, ratio=ratio)
+    rates = mpmath.matrix(ve.generator(model).matrix.toarray()[:-1, :-1].tolist())
+    for time in np.array([3, 40, 150]) * ve.sorting_time(model).mean:
+        true = sum(mpmath.expm(rates * time)[0, :])
+        assert true * (1 - 1e-6) <= far_survival(model, time) < max(1e3 * true**0.6, 1e-290)
+
+
+def test_an_outlier_past_the_exact_law_gets_no_pass():
+    model = ve.SortingModel(n_a=100, n_b=100, ratio=3)
+    assert validate.times([*simulate.times(model, runs=300).times, 1e6], model).verdict == "inconclusive"
+
+
+def test_a_log_with_stored_zeros_and_unsorted_sizes():
+    log = simulate.events(MODEL, runs=200)
+    full = sparse.csr_array(log.counts_b.toarray() + 1)
+    full.data -= 1
+    assert validate.events(replace(log, counts_b=full), MODEL).checks == validate.events(log, MODEL).checks

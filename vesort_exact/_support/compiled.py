@@ -33,6 +33,8 @@ import platformdirs
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from .errors import InputError
+
 PACKAGE = Path(__file__).parent.parent
 # Every file that holds a kernel, or that a kernel takes a function or a constant from.
 SOURCES = tuple(
@@ -119,6 +121,16 @@ Array: TypeAlias = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _SMALL = ContextVar("small", default=False)
+
+
+def can_compile() -> bool:
+    return not numba.config.DISABLE_JIT
+
+
+def require_compiler(what: str) -> None:
+    """For vector instructions, which have no plain form."""
+    if not can_compile():
+        raise InputError(f"{what} needs compiled code; unset NUMBA_DISABLE_JIT")
 
 
 def kernel(function: Function) -> Function:

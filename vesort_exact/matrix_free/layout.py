@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._support.compiled import Array
+from .._support.compiled import Array, require_compiler
 from .._support.runtime import staged
 from .links import MAX_UNITS, Links, rank_links, rank_table
 from .sweep_kernels import CHUNK
@@ -19,6 +19,7 @@ class Layout:
 
     def __init__(self, units: int, *, keep_links: bool) -> None:
         assert units <= MAX_UNITS
+        require_compiler("the matrix-free method")
         self.units, self.keep_links = units, keep_links
         self.below = rank_table(units)
         level, length = np.indices((units + 1, units + 1))

@@ -19,7 +19,7 @@ import numpy as np
 from numpy import uint64
 from scipy import sparse
 
-from .._support.compiled import Array, kernel, leaf
+from .._support.compiled import Array, kernel, leaf, require_compiler
 from .._support.numbers import UNIT_ROUNDOFF
 from .._support.runtime import in_parallel, staged
 from ..chains.partitions import partition_pool
@@ -166,6 +166,7 @@ class ProductCycle:
     """The ``Cycle`` of the full chain with both species budding, for k > 0. The larger pool runs along the rows."""
 
     def __init__(self, model: SortingModel) -> None:
+        require_compiler("the matrix-free method")
         self._a_is_outer = model.n_a <= model.n_b
         few, many = sorted((model.n_a, model.n_b))
         first = mother_rates(few, many, float(model.ratio), float(model.phi_star), reduced=False)[0]

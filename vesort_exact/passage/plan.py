@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from .._support.compiled import can_compile
 from .._support.errors import InputError, LimitError
 from .._support.numbers import one_of
 from .._support.runtime import available_memory, thread_count
@@ -72,7 +73,7 @@ def plan(model: SortingModel, method: str = "auto", *, std: bool = False) -> Pla
     runs = is_restated(model) and model.chain == "full" and model.ratio > 0
     if method == "matrix-free" and not runs:
         raise InputError("the matrix-free method is for the full chain with a ratio above 0")
-    if method == "matrix-free" or (method == "auto" and runs and states > _ELIMINATED_STATES):
+    if method == "matrix-free" or (method == "auto" and runs and states > _ELIMINATED_STATES and can_compile()):
         return (_matrix_free if single else _product)(model, states, std)
     memory = census.stored_bytes(model)
     census.require_room(model, memory)

@@ -14,7 +14,7 @@ from ..formats.records import aligned, to_html
 
 FIT_ALPHA = 0.01  # an explanation is offered if the data pass against it at this level
 MOST_UNSEEN = 0.5  # data that could hide a larger relative bias prove too little for a pass
-POWER_Z = 1.645  # a bias counts as seen if it is caught 19 times in 20
+POWER, POWER_Z = 0.95, 1.645  # a bias counts as seen if it is caught 19 times in 20
 
 
 @dataclass(frozen=True, kw_only=True)

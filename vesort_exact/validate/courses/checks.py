@@ -12,6 +12,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import special, stats
 
 from ..._support.compiled import Array
 from ..._support.errors import AccuracyError, InputError
@@ -20,7 +21,7 @@ from ...model.sorting import SortingModel
 from .. import bounds
 from ..event_logs.steps import state_words
 from ..reference import other_models
-from ..report import POWER_Z, Cause, Check, worst_of
+from ..report import POWER, POWER_Z, Cause, Check, worst_of
 from .frames import SORTED, Ordered
 from .yardstick import NUDGE, Design, Yardstick, exact
 
@@ -101,6 +102,10 @@ def course_checks(data: dict[str, Array], design: Design, yardstick: Yardstick, 
             continue
         for at, detail in enumerate(compared):
             mean, spread, law = _at_one_time(values[:, at], yardstick, name, at)
+            if name == SORTED and not yardstick.size:
+                count, chances = int(values[:, at].sum()), means[at] + yardstick.error * np.array([-1, 1])
+                nearest = np.clip(np.clip(count / len(values), *chances), 0, 1)
+                mean = bounds.binomial(count, count, len(values), nearest)
             found.setdefault("share sorted" if name == SORTED else "mean", []).append((mean, detail))
             if name != SORTED:
                 found.setdefault("spread", []).append((spread, f"worst for {words[at]}"))
@@ -109,6 +114,22 @@ def course_checks(data: dict[str, Array], design: Design, yardstick: Yardstick, 
             detail = f"{label.rstrip(',')}, over all times: {values.mean():.4g}, {truth} {means.mean():.4g}"
             found.setdefault("whole course", []).append((_overall(values, yardstick, name), detail))
     return [worst_of(name, tests, level) for name, tests in found.items()]
+
+
+def unseen_in_sorting(times: Array, now: Yardstick, earlier: Yardstick, runs: int, level: float) -> float:
+    """The bias in the time scale, either way, that the exact test of the share sorted would show 19 times in 20."""
+    share, tail = np.clip(now.means[SORTED], 0, 1), level / times.size / 2
+    moments, order = np.unique(np.append(times, times / NUDGE), return_index=True)
+    curve = np.maximum.accumulate(np.append(share, earlier.means[SORTED])[order])
+    many, few = stats.binom.isf(tail, runs, share) + 1, stats.binom.ppf(tail, runs, share) - 1
+    with np.errstate(all="ignore"):
+        higher, lower = (
+            special.betaincinv(many, runs - many + 1, POWER),
+            special.betaincinv(few + 1, runs - few, 1 - POWER),
+        )
+    faster = np.interp(higher, curve, moments, right=np.nan) / times
+    slower = times / np.interp(lower, curve, moments, left=np.nan)
+    return float(max(np.nanmin([*each, np.inf]) for each in (faster, slower)) - 1)
 
 
 def unseen_bias(name: str, now: Yardstick, nudged: Yardstick, runs: float, level: float) -> float:

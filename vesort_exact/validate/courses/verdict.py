@@ -33,7 +33,7 @@ from ..report import (
     unless_another_stands,
     worst_of,
 )
-from .checks import cause_of_course, course_checks, looks_repeated, movement, unseen_bias
+from .checks import cause_of_course, course_checks, looks_repeated, movement, unseen_bias, unseen_in_sorting
 from .frames import SORTED, Ordered, frames, measured, ordered, size_groups, spread
 from .yardstick import NUDGE, Design, Yardstick, exact, yardsticks
 
@@ -88,6 +88,8 @@ def power(design: Design, now: Yardstick, earlier: Yardstick, runs: float, level
         return min((unseen_bias(name, now, nudged, runs, level) for name in names), default=math.inf)
 
     in_time, in_ratio = least(earlier), math.inf
+    if in_time > MOST_UNSEEN and SORTED in design.names and not now.size:
+        in_time = min(in_time, unseen_in_sorting(design.times, now, earlier, int(runs), level))
     if in_time > MOST_UNSEEN and runs >= FEWEST_RUNS and not now.size:
         with suppress(InputError, AccuracyError):
             ratio = design.model.ratio / Fraction(str(NUDGE))

@@ -139,11 +139,12 @@ def _cause(
     def fit(*names: str) -> bool:
         return all(checks[name].p_value > FIT_ALPHA for name in names)
 
-    if not checks["different runs"].passed:
+    alike = tallies.waits.max() > _ALIKE_WAITS * tallies.waits.sum() > _FEWEST_ALIKE  # equal paths then repeat
+    if not checks["different runs"].passed and not alike:
         return repeated(checks["different runs"].detail)
     if (ending := checks.get("end of the runs")) and not ending.passed:
         return Cause("stops_early", f"a loop that ends before the mother is pure: {ending.detail}")
-    if tallies.waits.max() > _ALIKE_WAITS * tallies.waits.sum() > _FEWEST_ALIKE:
+    if alike:
         return Cause("mean_waits", "mean waits instead of exponential ones: the rescaled waits hardly vary")
     if not checks["independence of wait and event"].passed and fit("waiting times", "mix of events", "longest wait"):
         words = "one random number for both the wait and the event: each is right alone, and they depend on each other"
