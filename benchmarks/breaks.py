@@ -389,11 +389,11 @@ digits: value below its error @ results::the_last_digit_holds_at_either_end_of_t
 
 [tables/rows.py]
 re-saved: digits of the value @ results::a_value_that_lost_digits[mean]
-    (gap + _last => (_last
+    (abs(math.log10(value) - float(log10)) + => (
 re-saved: digits of the logarithm @ results::a_logarithm_that_lost_digits_and_alone_holds_the_value
-    + _last_place(log10)) => )
+    math.expm1(math.log(10) * _last => 0 * (_last
 re-saved: base of the logarithm @ results::a_value_that_lost_digits[mean]
-    math.log(10) * (gap => (gap
+    math.log(10) * (abs => (abs
 re-saved: deviation @ results::a_value_that_lost_digits[std]
     ("std", f"std_{error}", []) => ("mean", error, chances)
 re-saved: chances @ results::a_chance_that_lost_digits

@@ -97,7 +97,8 @@ def test_repeated_runs_come_before_any_other_cause(seeds):
 
 def test_runs_that_are_alike_for_another_reason_are_not_called_repeated():
     assert validate.course(simulate.course(MODEL, [0.3, 0.8], runs=30_000), MODEL).verdict == "pass"
-    assert validate.course(replace(log := simulate.course(MODEL, 600 * GRID), time=log.time / 600), MODEL).cause is None
+    log = simulate.course(MODEL, 600 * GRID)
+    assert validate.course(replace(log, time=log.time / 600), MODEL).cause is None
 
 
 @pytest.mark.parametrize(

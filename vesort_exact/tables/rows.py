@@ -99,10 +99,8 @@ def from_record(record: Mapping[str, Any]) -> Row:
     if ("rel_error_bound" in fields) == ("rel_error_estimate" in fields):
         raise ValueError("it needs one of rel_error_bound and rel_error_estimate")
     time = SortingTime(rel_error_bound=fields.pop("rel_error_bound", None), **fields)
-    for name, error in (
-        ("mean", time.rel_error),
-        ("std", time.std_rel_error_bound or time.std_rel_error_estimate or 0),
-    ):
+    std_error = time.std_rel_error_bound or time.std_rel_error_estimate or 0
+    for name, error in (("mean", time.rel_error), ("std", std_error)):
         value, log10 = fields.get(name, 0), fields.get(f"log10_{name}", 0)
         if 1e-300 < value < math.inf and not abs(math.log10(value) - log10) < 1e-12 + error:
             raise ValueError(f"{name} and log10_{name} disagree")
@@ -118,7 +116,7 @@ _DATE = re.compile(r"(?!\d+\.\d+$)\w{1,9}([-/. ]{1,2}\w{1,9}){1,2}\.?([ T]00:00(
 
 
 def _last_place(text: str, kept: int = -_DIGITS_KEPT) -> float:
-    """Half a unit of the last digit. Trailing zeros are dropped, so the place 10^``kept`` is taken to have been kept."""
+    """Half a unit of the last digit. Trailing zeros are dropped, so the place 10^``kept`` is taken to be there."""
     return 0.5 * 10.0 ** min(int(Decimal(text).as_tuple().exponent), kept)
 
 
