@@ -21,7 +21,7 @@ ROOT = Path(__file__).resolve().parent.parent
 #   name @ subject::test          for tests/bounds/test_subject.py::test_test
 #       old text => new text
 BREAKS = """
-[solvers/balls.py]
+[_support/balls.py]
 ball: its error @ results::a_double_is_within_its_error_of_either_end_of_its_ball
     arb(1, rel_error) => arb(1)
 wide sum: error of the terms @ results::a_wide_sum_holds_the_error_of_its_terms_and_its_own

@@ -4,13 +4,16 @@ Eq. 10 follows from the pool's two events once the counts of different sizes are
 that assumption is not needed, and the equation has a solution in closed form.
 """
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 import sympy as sp
 from _page import DERIVED, HEURISTIC, begin, check, end, equals, result, say
 
 import vesort_exact as ve
 from vesort_exact import theory
-from vesort_exact.model.events import TABLE, Mother
+from vesort_exact.model.events import FUSION, SHEDDING
+from vesort_exact.model.formulas import evaluated, folded
 
 begin(
     __doc__,
@@ -22,13 +25,16 @@ n, m = sp.symbols("n m", positive=True, integer=True)
 count, TOP = sp.IndexedBase("N"), 7
 
 change = dict.fromkeys(range(1, 2 * TOP + 1), 0)
-for event in TABLE["pool"]:
-    for taken, given, weight in event.among(tuple(range(TOP, 0, -1)), 2 * TOP):
+for event in (SHEDDING, FUSION):
+    for taken in combinations_with_replacement(range(TOP, 0, -1), event.takes):
+        values = {"K": 1, "phi_star": 0, **dict(zip("su", taken, strict=False))}
+        rate, given = (
+            evaluated(folded(event.rate, values), {"ratio": k}, sp.S),
+            [folded(s, values) for s in event.gives],
+        )
         pairs = sp.prod(count[size] for size in taken) / (1 + len(taken) - len(set(taken)))
-        for size in {*taken, *given}:
-            change[size] += (
-                (given.count(size) - taken.count(size)) * event.law(Mother(None, None, k, sp.S(0))) * weight * pairs
-            )
+        for size in {*taken, *given} - {0}:
+            change[size] += (given.count(size) - taken.count(size)) * rate * pairs
 fusion = k / 2 * sp.Sum(count[m] * count[n - m], (m, 1, n - 1)) - k * count[n] * sp.Sum(count[m], (m, 1, sp.oo))
 shedding = (n + 1) * count[n + 1] - n * count[n] + sp.KroneckerDelta(n, 1) * mass
 say(

@@ -7,10 +7,11 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from vesort_exact.chains.rules import moves
+from vesort_exact import SortingModel, State
+from vesort_exact.chains.rules import Rules
 from vesort_exact.matrix_free.layout import Layout
 from vesort_exact.matrix_free.links import unrank
-from vesort_exact.model.events import BACK, FUSION, SHEDDING, Mother
+from vesort_exact.model.events import BACK, FUSION, SHEDDING
 from vesort_exact.plots.style import BLUE, GREEN, VERMILION
 
 UNITS, CHOSEN = 7, (3,)
@@ -33,9 +34,11 @@ for event, colour, bend in ((FUSION, BLUE, 0.0), (SHEDDING, VERMILION, 0.12), (B
     ax.plot([], [], color=colour, label=f"link: {event.name}")
     for core, (left, level) in places.items():
         reached = {
-            tuple(size for size in after if size > 1)
+            tuple(size for size in after.daughters_b if size > 1)
             for singles in range(UNITS - sum(core))
-            for after, _ in moves([event], (*core, *[1] * singles), Mother(1, 1, 1, 0))
+            for after, _ in Rules(SortingModel(n_a=1, n_b=1, ratio=1), only=event)(
+                State(1, 1, (), (*core, *[1] * singles))
+            )
         }
         if core != CHOSEN and CHOSEN in reached:
             side, (x, y) = np.sign(level - places[CHOSEN][1]), places[CHOSEN]

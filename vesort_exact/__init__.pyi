@@ -9,12 +9,15 @@ from ._version import __version__ as __version__
 from .chains.generator import Generator as Generator
 from .chains.generator import generator as generator
 from .chains.generator import pool_generator as pool_generator
-from .chains.rules import State as State
+from .formats.export.files import export as export
 from .formats.logs import EventLog as EventLog
 from .model.chain import Chain as Chain
+from .model.events import Event as Event
 from .model.patches import PatchModel as PatchModel
 from .model.pool import PoolModel as PoolModel
+from .model.scheme import State as State
 from .model.sorting import SortingModel as SortingModel
+from .passage.any_chain import ChainCourse as ChainCourse
 from .passage.any_chain import StationaryLaw as StationaryLaw
 from .passage.any_chain import passage_time as passage_time
 from .passage.any_chain import stationary_law as stationary_law

@@ -12,8 +12,8 @@ import pytest
 from references import rel_error
 from scipy import sparse
 
+from vesort_exact._support.balls import unpack
 from vesort_exact.solvers import certificate, choice, graph, renewal
-from vesort_exact.solvers.balls import unpack
 from vesort_exact.solvers.direct import line
 
 STEPS, DOUBT = 60, 1e-6

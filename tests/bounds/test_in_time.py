@@ -10,10 +10,10 @@ from flint import arb
 from scipy import sparse, stats
 
 import vesort_exact as ve
+from vesort_exact._support.balls import ball, precision
 from vesort_exact._support.progress import silent
 from vesort_exact.passage import evolution, law
 from vesort_exact.solvers import choice, renewal
-from vesort_exact.solvers.balls import ball, precision
 from vesort_exact.solvers.cycle import row_sums
 from vesort_exact.solvers.in_time import distributions, steppers, uniformization
 from vesort_exact.solvers.in_time.uniformization import QuasiStationary, Walk

@@ -7,12 +7,12 @@ import pytest
 from bounds.worst_case import LOST_IN_A_SUM, Counted, U
 
 import vesort_exact as ve
+from vesort_exact._support.balls import precision
 from vesort_exact.chains import stored
 from vesort_exact.matrix_free import product, sweep_kernels
 from vesort_exact.matrix_free.lanes import WIDTH
 from vesort_exact.matrix_free.layout import Layout
 from vesort_exact.matrix_free.operator import MatrixFreeCycle
-from vesort_exact.solvers.balls import precision
 
 
 def load(array, at, lo, hi):

@@ -14,9 +14,9 @@ from references import rel_error
 
 import vesort_exact as ve
 from vesort_exact._support import digits
+from vesort_exact._support.balls import ball, precision, to_fmpq, unpack, unpack_all, wide_sum
 from vesort_exact.passage.result import daughters_of
 from vesort_exact.solvers import renewal
-from vesort_exact.solvers.balls import ball, precision, to_fmpq, unpack, unpack_all, wide_sum
 from vesort_exact.theory import continuum
 
 

@@ -8,9 +8,9 @@ import pytest
 from bounds.worst_case import DOUBT, LOST_IN_A_SUM, U, chain_of, exact_stays, exactly, holds, spoil_occupancy, unscaled
 from references import rel_error
 
+from vesort_exact._support.balls import ball, precision, unpack
 from vesort_exact._support.progress import silent
 from vesort_exact.solvers import certificate, choice, graph, refinement, renewal, stationary
-from vesort_exact.solvers.balls import ball, precision, unpack
 from vesort_exact.solvers.cycle import StoredCycle
 from vesort_exact.solvers.direct import line
 from vesort_exact.solvers.direct.elimination import Elimination

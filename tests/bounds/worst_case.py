@@ -6,8 +6,8 @@ import numpy as np
 from flint import fmpq_mat
 from scipy import sparse
 
+from vesort_exact._support.balls import precision, to_fmpq, to_fraction
 from vesort_exact.solvers import graph, renewal
-from vesort_exact.solvers.balls import precision, to_fmpq, to_fraction
 
 U = 2.0**-53
 DOUBT = 1e-6

@@ -1,4 +1,4 @@
-"""The table of events against the rates written out, and every kernel that restates it against the table."""
+"""The paper's events against the rates written out, and every kernel that restates them against the events."""
 
 import math
 from collections import Counter, defaultdict
@@ -10,14 +10,14 @@ import pytest
 from scipy import stats
 
 import vesort_exact as ve
-from vesort_exact.chains.partitions import partition_pool
-from vesort_exact.chains.rules import Rules, State, is_sorted, moves
+from vesort_exact.chains import partitions
+from vesort_exact.chains.rules import Rules
 from vesort_exact.chains.user_chains import explore
 from vesort_exact.matrix_free import links
 from vesort_exact.matrix_free.layout import Layout
 from vesort_exact.matrix_free.operator import MatrixFreeCycle
 from vesort_exact.matrix_free.product import ProductCycle
-from vesort_exact.model import events
+from vesort_exact.model.scheme import State, is_sorted
 from vesort_exact.simulate.gillespie import Machine
 from vesort_exact.simulate.patch_kernel import PatchMachine
 
@@ -32,7 +32,7 @@ def summed(pairs):
 def test_the_table_worked_out():
     """N = 10, φ = 2/5, f(φ) = 2/7, f(1) = 1/2 and k = 7."""
     model = ve.SortingModel(n_a=6, n_b=11, ratio=7, phi_star=1)
-    found = {(s.n_b, s.daughters_b): rate for s, rate in summed(Rules.of(model)(State(6, 4, (), (3, 2, 2)))).items()}
+    found = {(s.n_b, s.daughters_b): rate for s, rate in summed(Rules(model)(State(6, 4, (), (3, 2, 2)))).items()}
     assert found == {
         (3, (3, 2, 2, 1)): Fraction(20, 7),
         (7, (2, 2)): Fraction(14, 5),
@@ -63,8 +63,13 @@ def test_the_product_of_two_pools_likewise(n_a, n_b):
     model = ve.SortingModel(n_a=n_a, n_b=n_b, ratio="7/3", phi_star="1/7", budding="both")
     cycle, halves = ProductCycle(model), []
     for factor in (cycle._outer, cycle._inner):
-        pool = partition_pool(events.events_of(model), 0, factor.units - 1)
-        sizes = map(pool.sizes, np.lexsort((-pool.daughters, pool.mass)))
+        table = partitions.rank_table(factor.units)
+        sizes = [
+            partitions.sizes_of(held)
+            for mass in range(factor.units)
+            for held in partitions.enumerate_counts(table, mass)
+        ]
+        sizes.sort(key=lambda held: (sum(held), -len(held)))
         halves.append(list(zip(sizes, factor.scale.tolist(), strict=True)))
     pairs = [pair[:: 1 if n_a <= n_b else -1] for pair in product(*halves)]
     states = [State(n_a - sum(a), n_b - sum(b), a, b) for (a, _), (b, _) in pairs]
@@ -72,7 +77,7 @@ def test_the_product_of_two_pools_likewise(n_a, n_b):
 
 
 def assert_entry_by_entry(cycle, model, states, scales):
-    index, rows = {state: at for at, state in enumerate(states)}, [summed(Rules.of(model)(state)) for state in states]
+    index, rows = {state: at for at, state in enumerate(states)}, [summed(Rules(model)(state)) for state in states]
     worst = 0
     for source, row in enumerate(rows):
         found = cycle.inflow(np.eye(1, len(states), source)[0])
@@ -106,7 +111,7 @@ def test_the_simulator_event_by_event(chain, budding):
     ]
     states = list(map(State, log.n_a.tolist(), log.n_b.tolist(), *sizes))
     steps = zip(states, np.diff(log.time), states[1:], strict=False)
-    assert_at_the_tables_rates((step for step in steps if not is_sorted(step[0])), Rules.of(model))
+    assert_at_the_tables_rates((step for step in steps if not is_sorted(step[0])), Rules(model))
 
 
 def test_the_simulated_pool_event_by_event():
@@ -117,7 +122,7 @@ def test_the_simulated_pool_event_by_event():
             machine.advance((1, math.inf, 1), result, np.empty((0, 6)))
             yield before, result[0, 0], tuple(machine.daughters().tolist())
 
-    assert_at_the_tables_rates(steps(), lambda s: moves(events.TABLE["pool"], s, events.Mother(None, None, 0.7, 0.3)))
+    assert_at_the_tables_rates(steps(), Rules(ve.PoolModel(n=7, ratio=0.7, phi_star=0.3)).of_pool)
 
 
 def test_the_patch_simulator_event_by_event():
@@ -143,37 +148,6 @@ def test_patches_without_contamination_have_the_tables_events():
         return tuple(sorted([(3 * state.n_a, 3 * state.n_b), *((0, 3 * size) for size in state.daughters_b)]))
 
     shared = {"n_a": 2, "n_b": 7, "ratio": "5/3", "phi_star": "1/2"}
-    rules, patches = Rules.of(ve.SortingModel(**shared)), ve.PatchModel(patches=3, **shared)
+    rules, patches = Rules(ve.SortingModel(**shared)), ve.PatchModel(patches=3, **shared)
     for state in explore(State(2, 7), rules, is_sorted, 1000, "").states:
         assert summed(patches._transitions(as_patches(state))) == summed((as_patches(s), r) for s, r in rules(state))
-
-
-def test_one_more_line_in_the_table_is_one_more_reaction(run, monkeypatch):
-    """The example of docs/development.md, against a chain written out here."""
-    halving = events.Event("halving", "halve", 1, lambda s: (s // 2, s - s // 2), lambda at: 2, lambda s: s >= 4)
-    monkeypatch.setitem(events.TABLE, "full", (*events.TABLE["full"], halving))
-
-    def written_out(sizes):
-        n_b = 9 - sum(sizes)
-        found = [([*sizes, 1], 3 + n_b)]
-        for i, size in enumerate(sizes):
-            rest = [*sizes[:i], *sizes[i + 1 :]]
-            found += [(rest, Fraction(11 * n_b, 3 + n_b)), ([*rest, size - 1, 1], size * (size > 1))]
-            found += [([*rest, size // 2, size - size // 2], 2 * (size >= 4))]
-            found += [([*rest[:j], *rest[j + 1 :], size + rest[j]], 11) for j in range(i)]
-        return [(tuple(sorted(after)), rate) for after, rate in found]
-
-    truth = ve.passage_time(ve.Chain((), written_out), lambda sizes: sum(sizes) == 9, exact=True).exact
-    model = ve.SortingModel(n_a=3, n_b=9, ratio=11)
-    assert ve.sorting_time(model, exact=True).exact == truth
-    for method in ("auto", "multilevel"):
-        assert ve.sorting_time(model, method=method).mean == pytest.approx(truth, rel=1e-8)
-    assert ve.sorting_time(ve.SortingModel(n_a=3, n_b=18, ratio=1)).method != "matrix-free multilevel"
-    run("export prism --n-a 3 --n-b 9 --ratio 11 --out m.prism")
-    with open("m.prism") as stream:
-        assert "halve_D5" in stream.read()
-    log = {"time": np.sqrt(range(10)), "n_b": [9, 8, 7, 6, 5, 5, 5, 5, 5, 4]}
-    log["sizes"] = ["", "1", "1 1", "1 1 1", "1 1 1 1", "2 1 1", "2 2", "4", "2 2", "2 2 1"]
-    assert "rate of halving" in [check.name for check in ve.validate.events(log, model).checks]
-    with pytest.raises(ve.InputError, match="paper's events"):
-        ve.simulate.times(model)

@@ -1,5 +1,4 @@
 from collections import Counter
-from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -8,10 +7,11 @@ from hypothesis import strategies as st
 
 import vesort_exact as ve
 from vesort_exact.chains import census, partitions
-from vesort_exact.chains.rules import Rules, is_sorted, moves
+from vesort_exact.chains.rules import Rules
 from vesort_exact.matrix_free import links
 from vesort_exact.matrix_free.layout import Layout
-from vesort_exact.model.events import FUSION, Mother, events_of
+from vesort_exact.model.events import FUSION
+from vesort_exact.model.scheme import is_sorted
 
 models = st.builds(
     ve.SortingModel,
@@ -31,7 +31,7 @@ def test_generator_is_the_plain_rules(model):
     transient = census.transient_states(model)
     assert len(index) == transient + 1 + (model.budding == "both")
     for at, state in enumerate(states[:transient]):
-        for after, rate in Rules.of(model)(state):
+        for after, rate in Rules(model)(state):
             expected[at, transient + (after.n_a == 0) if is_sorted(after) else index[after]] += rate
             expected[at, at] -= rate
     np.testing.assert_allclose(matrix.toarray(), expected, rtol=1e-14)
@@ -42,7 +42,7 @@ def test_pool_generator_is_the_plain_rules(n, ratio):
     matrix, states = ve.generator(pool := ve.PoolModel(n=n, ratio=ratio, phi_star=1, kernel="multiplicative"))
     expected = np.zeros(matrix.shape)
     for at, sizes in enumerate(states):
-        for after, rate in moves(events_of(pool), sizes, Mother(None, None, ratio, Fraction(1))):
+        for after, rate in Rules(pool).of_pool(sizes):
             expected[at, states.index(after)] += rate
             expected[at, at] -= rate
     np.testing.assert_allclose(matrix.toarray(), expected, rtol=1e-14)
@@ -77,7 +77,9 @@ def test_links_at_the_largest_size_lead_to_real_neighbours(data):
     assert splits == sum(max(0, size // 2 - 1) for size in Counter(target))
     for link in map(int, up[1 : 1 + splits]):
         source = core(level - 1, length + 1, link >> links.WEIGHT_BITS)
-        assert dict(moves([FUSION], source, Mother(None, None, 1, 0)))[target] == link % 2**links.WEIGHT_BITS
+        assert (
+            dict(Rules(ve.PoolModel(n=1, ratio=1), only=FUSION).of_pool(source))[target] == link % 2**links.WEIGHT_BITS
+        )
 
 
 def test_budding_rate_scales_the_generator():

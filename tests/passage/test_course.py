@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from references import DATA, is_right_to_the_last_digit
 
 import vesort_exact as ve
-from vesort_exact.chains.rules import Rules, State, is_sorted, moves
-from vesort_exact.model.events import Mother, events_of
+from vesort_exact.chains.rules import Rules
+from vesort_exact.model.scheme import State, is_sorted
 
 
 def by_matrix_exponential(start, step, times):
@@ -46,7 +46,7 @@ def counts(sizes, units):
 def test_every_field_against_a_high_precision_exponential(n_a, n_b, ratio, phi_star, chain, both):
     budding = "both" if both and n_b < 5 else "b"
     model = ve.SortingModel(n_a=n_a, n_b=n_b, ratio=ratio, phi_star=phi_star, chain=chain, budding=budding)
-    mean, rules = ve.sorting_time(model).mean, Rules.of(model)
+    mean, rules = ve.sorting_time(model).mean, Rules(model)
     times = [0.3, 0, 1e-7, 0.3, *(mean * factor for factor in (0.2, 1, 5, 80))]
     states, law = by_matrix_exponential(State(n_a, n_b), lambda s: [] if is_sorted(s) else rules(s), times)
     course, held = ve.time_course(model, times), np.array([state.n_b for state in states])
@@ -75,8 +75,8 @@ def test_every_field_against_a_high_precision_exponential(n_a, n_b, ratio, phi_s
 )
 def test_a_pool_against_a_high_precision_exponential(n, ratio, kernel, start):
     pool, times = ve.PoolModel(n=n, ratio=ratio, phi_star=1, kernel=kernel, budding_rate=4), [0, 1e-9, 0.1, 2, 1e12]
-    nobody, first = Mother(None, None, pool.ratio, pool.phi_star), (1,) * n if start == "vesicles" else (n,)
-    states, law = by_matrix_exponential(first, lambda s: moves(events_of(pool), s, nobody), 4 * np.array(times))
+    first = (1,) * n if start == "vesicles" else (n,)
+    states, law = by_matrix_exponential(first, Rules(pool).of_pool, 4 * np.array(times))
     course = ve.time_course(pool, times, start=start)
     assert np.abs(course.mean_counts - law @ [counts(s, n) for s in states]).max() <= course.mean_error_bound < 1e-7
     assert (
@@ -133,6 +133,11 @@ def test_the_command_and_its_files(run):
         for row, old in zip(csv.DictReader(now), csv.DictReader(stored), strict=True):
             assert row.keys() >= old.keys() and (row["ratio"], row["format_version"]) == ("1/3", "1")
             assert float(row["p_n_b_1"]) == pytest.approx(float(old["p_n_b_1"]), abs=1e-9)
+    run("course --n-a 1 --n-b 2 --ratio 2 --maturation-rate 1/3 --times 0,1 --out v.csv")
+    with open("v.csv") as now, open(DATA / "format_2/course.csv") as stored:
+        for row, old in zip(csv.DictReader(now), csv.DictReader(stored), strict=True):
+            assert row.keys() >= old.keys() and (row["maturation_rate"], row["format_version"]) == ("1/3", "2")
+            assert float(row["p_n_a_0"]) == pytest.approx(float(old["p_n_a_0"]), abs=1e-9)
     assert "Eq. 10" in run("course --n 9 --ratio 1 --start compartment --times 1 --out p.json --plot p.svg").stdout
 
 

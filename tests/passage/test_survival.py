@@ -8,12 +8,13 @@ from references import is_right_to_the_last_digit
 from scipy.integrate import simpson
 
 import vesort_exact as ve
-from vesort_exact.chains.rules import Rules, State, is_sorted
+from vesort_exact.chains.rules import Rules
 from vesort_exact.chains.user_chains import explore
+from vesort_exact.model.scheme import State, is_sorted
 
 
 def by_matrix_exponential(model, time):
-    rows = explore(State(model.n_a, model.n_b), Rules.of(model), is_sorted, 1000, "").rows
+    rows = explore(State(model.n_a, model.n_b), Rules(model), is_sorted, 1000, "").rows
     with ctx.workprec(400):
         matrix, exits = arb_mat(len(rows), len(rows)), [arb(0)] * len(rows)
         for i, row in enumerate(rows):

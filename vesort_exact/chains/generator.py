@@ -9,7 +9,7 @@ from .._support.numbers import Number
 from ..model.pool import Kernel, PoolModel, pool_from
 from ..model.sorting import SortingModel
 from ..solvers.graph import with_diagonal
-from . import partitions, stored, stored_pool
+from . import partitions, stored
 
 
 class Generator(NamedTuple):
@@ -23,7 +23,7 @@ def generator(model: SortingModel | PoolModel) -> Generator:
     """The generator of a model, with the labels of its states.
 
     For a mother, state 0 is the start. All sorted states with A left in her are merged into one absorbing state
-    after the transient ones, labelled as the start with ``n_b = 0``. If both species bud, one with ``n_a = 0``
+    after the transient ones, labelled as the start with ``n_b = 0``. If she can run out of A, one with ``n_a = 0``
     follows it.
 
     Parameters
@@ -47,7 +47,7 @@ def generator(model: SortingModel | PoolModel) -> Generator:
     """
     if isinstance(model, PoolModel):
         return pool_generator(model)
-    built = stored.build(model, reachable_only=False)
+    built = stored.build(model, labelled=True)
     matrix = with_diagonal(built.chain.rates, built.chain.exits) * float(model.budding_rate)
     return Generator(matrix, built)
 
@@ -81,6 +81,6 @@ def pool_generator(
     [(3,), (2, 1), (1, 1, 1)]
     """
     pool = pool_from(model, n=n, ratio=ratio, phi_star=phi_star, kernel=kernel)
-    chain, counts, _ = stored_pool.build(pool)
+    chain, counts, _ = stored.build_pool(pool)
     matrix = with_diagonal(chain.rates, chain.exits) * float(pool.budding_rate)
     return Generator(matrix, [partitions.sizes_of(held) for held in counts])

@@ -7,13 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._support.compiled import Array, uncompiled
+from .._support.numbers import UNIT_ROUNDOFF
 from .._support.progress import Progress, status
-from ..model.events import mother_rates
+from ..model.events import FIRST_BUD
+from ..model.formulas import folded, roundings
+from ..model.laws import mother_rates
 from ..model.sorting import SortingModel
 from ..solvers import renewal
 from ..solvers.direct import line
-from . import stored
 
+_RATE_ERROR = (roundings(folded(FIRST_BUD.rate, {"K": 1})) + 1) * UNIT_ROUNDOFF  # of the longest law, N f'
 _BLOCK = 1 << 15
 _SHORT_LINE = 20_000
 
@@ -31,4 +34,4 @@ def _line_blocks(model: SortingModel, progress: Progress) -> Iterator[tuple[Arra
 def line_moments(model: SortingModel, progress: Progress) -> renewal.Moments:
     """The reduced chain in doubles."""
     with uncompiled(model.n_b <= _SHORT_LINE):
-        return line.moments(_line_blocks(model, progress), stored.RATE_ERROR["reduced"])
+        return line.moments(_line_blocks(model, progress), _RATE_ERROR)

@@ -1,75 +1,74 @@
-"""The plain chain: the table of events applied to one state at a time, in any arithmetic.
+"""A model's events applied to one state at a time, in exact arithmetic.
 
-The exact and symbolic results are built from it, and the tests hold the compiled kernels to it.
+The rational and symbolic results are built from it, and the tests hold the compiled code to it.
 """
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
-from typing import Any, NamedTuple
+from functools import cache
+from itertools import combinations_with_replacement
+from typing import Any
 
-from ..model.events import Event, Mother, Sizes, events_of
-from ..model.sorting import SortingModel
-
-
-class State(NamedTuple):
-    """A state of a sorting chain.
-
-    Attributes
-    ----------
-    n_a, n_b : int
-        The units in the mother.
-    daughters_a, daughters_b : tuple of int
-        The sizes of the pure daughters, largest first.
-    """
-
-    n_a: int
-    n_b: int
-    daughters_a: Sizes = ()
-    daughters_b: Sizes = ()
+from .._support.errors import InputError
+from .._support.numbers import quoted
+from ..model.events import Event
+from ..model.formulas import evaluated, folded, nearest_double
+from ..model.scheme import Model, Sizes, State, scheme_of
 
 
-def is_sorted(state: State) -> bool:
-    return state.n_a == 0 or state.n_b == 0
+def ways(taken: Sizes, count: Callable[[int], Any]) -> Any:
+    """In how many ways these sizes can be picked, given the count of each; a pair is counted once."""
+    if len(taken) < 2:
+        return count(taken[0]) if taken else 1
+    first, second = map(count, taken)
+    return first * second if taken[0] != taken[1] else first * (first - 1) / Fraction(2)
 
 
-def moves(events: Sequence[Event], sizes: Sizes, mother: Mother) -> Iterator[tuple[Sizes, Any]]:
-    """The daughters of one species after each event that can happen, and its rate."""
-    held = Counter(sizes)
-    for event in events:
-        if not (event.alone and sizes):
-            law = event.law(mother)
-            for taken, given, weight in event.among(tuple(held), sum(sizes)):
-                if ways := event.ways(taken, held.__getitem__):
-                    after = held - Counter(taken) + Counter(given)
-                    yield tuple(sorted(after.elements(), reverse=True)), law * (weight * ways)
-
-
-@dataclass(frozen=True)
 class Rules:
-    """The events of one sorting chain. ``number`` turns an int into the arithmetic of ``ratio`` and ``phi_star``."""
+    """Rates are in units of K. ``free`` gives parameters as elements of a field, into which ``number`` turns a
+    Fraction."""
 
-    model: SortingModel
-    ratio: Any
-    phi_star: Any
-    number: Callable[[int], Any] = Fraction
+    def __init__(
+        self, model: Model, free: Mapping[str, Any] | None = None, number: Any = Fraction, *, only: Event | None = None
+    ) -> None:
+        scheme, self._free, self._number = scheme_of(model), free or {}, number
+        self._events = (only,) if only else scheme.events
+        self._values = {name: value for name, value in scheme.values.items() if name not in self._free}
+        self._move = cache(self._worked_out)
 
-    @classmethod
-    def of(cls, model: SortingModel) -> Rules:
-        return cls(model, model.ratio, model.phi_star)
-
-    def _species(self, own: int, other: int, sizes: Sizes) -> Iterator[tuple[int, Sizes, Any]]:
-        mother = Mother.of(self.number(own), other, self.ratio, self.phi_star)
-        for after, rate in moves(events_of(self.model), sizes, mother):
-            if (left := own + sum(sizes) - sum(after)) >= 0:
-                yield left, after, rate
+    def _worked_out(self, at: int, n_a: int, n_b: int, taken: Sizes) -> tuple[Any, list[int]] | None:
+        """The rate for one choice of daughters, and ΔA, ΔB and the sizes given; None if the rate is zero."""
+        event, values = (
+            self._events[at],
+            {**self._values, "n_a": n_a, "n_b": n_b, **dict(zip("su", taken, strict=False))},
+        )
+        if (rate := folded(("/", event.rate, "K"), values)) == 0:
+            return None
+        changes = [int(nearest_double(folded(part, values))) for part in (event.delta_a, event.delta_b, *event.gives)]
+        if self._number is float:
+            return nearest_double(rate), changes
+        try:
+            return evaluated(rate, self._free, self._number), changes
+        except KeyError:
+            raise InputError(
+                f"the rate of {quoted(event.name)} is not rational, so there is no exact "
+                "form`; leave out exact=True|; leave out --exact`"
+            ) from None
 
     def __call__(self, state: State) -> Iterator[tuple[State, Any]]:
-        for n_b, sizes, rate in self._species(state.n_b, state.n_a, state.daughters_b):
-            yield state._replace(n_b=n_b, daughters_b=sizes), rate
-        if self.model.budding == "both":
-            for n_a, sizes, rate in self._species(state.n_a, state.n_b, state.daughters_a):
-                yield state._replace(n_a=n_a, daughters_a=sizes), rate
+        for at, event in enumerate(self._events):
+            held = Counter(getattr(state, pool := f"daughters_{event.species}"))
+            for taken in combinations_with_replacement(held, event.takes) if not (event._alone and held) else ():
+                if (count := ways(taken, held.__getitem__)) and (move := self._move(at, state.n_a, state.n_b, taken)):
+                    rate, (delta_a, delta_b, *given) = move
+                    after = sorted((held - Counter(taken) + Counter(filter(None, given))).elements(), reverse=True)
+                    yield (
+                        state._replace(n_a=state.n_a + delta_a, n_b=state.n_b + delta_b, **{pool: tuple(after)}),
+                        rate * count,
+                    )
+
+    def of_pool(self, sizes: Sizes) -> Iterator[tuple[Sizes, Any]]:
+        return ((after.daughters_b, rate) for after, rate in self(State(0, 0, (), sizes)))

@@ -1,38 +1,59 @@
-"""The four sorting chains as sparse matrices: one pool of daughters for each species, coupled by the mother."""
+"""A model's chain as a sparse matrix, with the labels of its states."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._support.compiled import Array
-from .._support.errors import InputError
-from .._support.numbers import UNIT_ROUNDOFF
-from ..model.events import BUDDING, Mother, events_of
+from .._support.compiled import Array, uncompiled
+from .._support.errors import LimitError
+from .._support.numbers import UNIT_ROUNDOFF, quoted
+from .._support.progress import Progress, silent
+from .._support.runtime import require_memory
+from ..model import scheme as schemes
+from ..model.pool import PoolModel
+from ..model.scheme import A, B, Process, Scheme, State, is_restated, scheme_of
 from ..model.sorting import SortingModel, require_chain
 from ..solvers import graph
-from . import census, partitions
-from .partitions import Pool
-from .rules import State
+from ..solvers.direct.rational import Rows
+from ..solvers.in_time.problem import Problem
+from . import census, explorer
+from .explorer import Explored, States
+from .rules import Rules
+from .user_chains import rows_among
 
-# The longest rate law, N f', rounds 17 times from the exact parameters; the full chain's at most 6 times.
-RATE_ERROR = {"reduced": 18 * UNIT_ROUNDOFF, "full": 7 * UNIT_ROUNDOFF}
+MAX_POOL = 55
+SMALL = 200  # states; fewer are found and solved sooner than their code is compiled
+_MOST_WHILE_GROWING = 1_000_000  # states; a chain whose events add mass and that is larger is taken to have no bound
+_SLOWEST, _FASTEST = 1e-290, 1e290
+
+
+class Unbounded(LimitError):
+    """The events add mass, and no bound on it was found."""
 
 
 @dataclass(frozen=True, repr=False)
 class StoredChain(Sequence[State]):
     """A sorting chain, and the labels of its states and then of its exits, made on demand: a million tuples would
-    outweigh the matrix. Exit 0 leaves A in the mother, and exit 1 B. ``members`` holds, for A and for B, each
-    state's index into that pool."""
+    outweigh the matrix.
+
+    Exit 0 leaves A in the mother, and exit 1, if she can run out of A, leaves B. ``to_ends`` has the rates to each of
+    the sorted states ``ends``. A chain that is ``cut`` has one more exit, and one more column there, for more than the
+    ``added`` mass.
+    """
 
     model: SortingModel
     chain: graph.SparseChain
-    pools: tuple[Pool, Pool]
-    members: tuple[Array, Array]
+    states: States
+    ends: States
+    to_ends: Any
+    cut: bool
+    added: int
 
     def __len__(self) -> int:
         return self.chain.size + self.chain.exits.shape[1]
@@ -43,60 +64,164 @@ class StoredChain(Sequence[State]):
             return [self[i] for i in at]
         if at >= self.chain.size:
             return (State(model.n_a, 0), State(0, model.n_b))[at - self.chain.size]
-        of_a, of_b = (pool.sizes(members[at]) for pool, members in zip(self.pools, self.members, strict=True))
-        return State(model.n_a - sum(of_a), model.n_b - sum(of_b), of_a, of_b)
+        return self.states.state(at)
 
-    def last_states(self, way: int) -> Array:
-        """The states with this exit. Whoever asks takes it to be a bud, so any other event that sorts is refused."""
-        endings = zip(events_of(self.model), self.pools[1 - way].ends, strict=True)
-        if any(ends.any() and event.name != BUDDING.name for event, ends in endings):
-            raise InputError("the daughters at sorting are known only where budding alone can sort the mother")
-        return np.flatnonzero(self.chain.exits[:, way])
+    def problem(self) -> Problem:
+        def exact() -> Rows:
+            labels = [part.state(at) for part in (self.states, self.ends) for at in range(len(part))]
+            return rows_among(labels, self.chain.size, Rules(self.model))
+
+        return Problem(self.chain, self.to_ends, self.cut, exact, self.model.budding_rate)
 
     def __repr__(self) -> str:
         return f"<{len(self):,} states from {self[0]}>"
 
 
-def _pool(model: SortingModel, units: int) -> Pool:
-    if model.chain == "reduced":
-        return partitions.single_daughter_pool(events_of(model), units - 1)
-    return partitions.partition_pool(events_of(model), 0, units - 1)
+def _matrix(found: Explored, processes: Sequence[Process], everything: bool) -> tuple[Any, Array, float]:
+    """The rates between all the states and then to outside; the states that can be reached; and the rates' error.
+
+    A rate or a change that is not valid is an error only where a run can get to it.
+    """
+    (rates, roundings), size = found.rates(processes), len(found.states)
+    faults = np.flatnonzero(~((rates >= _SLOWEST) & (rates <= _FASTEST)) | (found.targets == explorer.IMPOSSIBLE))
+    faults, pruned = faults[rates[faults] != 0], faults.size > 0
+    wrong, rates[faults] = rates[faults], 0.0
+    rates[found.targets == found.sources] = 0.0
+    targets = np.where(found.targets < 0, size, found.targets)
+    matrix = sparse.csr_array((rates, targets, np.append(found.indptr, found.indptr[-1])), (size + 1, size + 1))
+    matrix.eliminate_zeros()
+    reached = graph.reachable(matrix, np.zeros(1, int)) if pruned and not everything else np.ones(size + 1, bool)
+    for edge, rate in zip(faults, wrong, strict=True):
+        if reached[found.sources[edge]]:
+            process, taken = found.choice(edge)
+            fault = schemes.IMPOSSIBLE if _SLOWEST <= rate <= _FASTEST else schemes.bad_rate(rate)
+            raise schemes.event_error(process.event, taken, found.states.state(found.sources[edge]), fault)
+    before = np.diff(matrix.indptr)
+    matrix.sum_duplicates()
+    additions = int((before - np.diff(matrix.indptr)).max())
+    return matrix, reached[:size], (roundings + additions + 1) * UNIT_ROUNDOFF
 
 
-def build(model: SortingModel, *, reachable_only: bool = True) -> StoredChain:
-    """Build the chain with rates in units of K. At k = 0 most states of the full chain cannot be reached."""
+def _hints(states: States, scheme: Scheme) -> tuple[Array, Array]:
+    """For the iteration: groups of states that behave alike, in the order of the flow; and a level for each state."""
+    (of_a, mass_a, _), (of_b, mass_b, _) = states.totals(A), states.totals(B)
+    lost = [scheme.units[species] - states.mother(species) - mass for species, mass in ((A, mass_a), (B, mass_b))]
+    groups = np.zeros(len(states), np.int64)
+    for key in (lost[A], lost[A] + lost[B], mass_a, mass_b, -of_a - of_b):
+        groups = groups * (np.ptp(key) + 1) + (key - key.min())
+    return np.where(np.arange(groups.size) > 0, groups, -1), of_a + of_b + np.abs(lost[A])
+
+
+def _exits(to_ends: Any, kinds: Array, number: int) -> tuple[Array, int]:
+    """The rates summed by the kind of end, and the most additions in one sum."""
+    sums = sparse.csr_array(
+        (to_ends.data, kinds[to_ends.indices], to_ends.indptr), (to_ends.shape[0], number), copy=True
+    )
+    sums.sum_duplicates()
+    return sums.toarray(), int((np.diff(to_ends.indptr) - np.diff(sums.indptr)).max())
+
+
+def _with_fusion(model: SortingModel) -> SortingModel:
+    """At k = 0 most states of the paper's chains cannot be reached, and a generator has them all the same."""
+    return replace(model, ratio=Fraction(1)) if is_restated(model) and not model.ratio else model
+
+
+def cut_at(
+    model: SortingModel, added: int, *, labelled: bool = False, most: float = np.inf, progress: Progress = silent
+) -> StoredChain:
+    """The chain, in units of K, while no more than so much mass has been added. ``labelled`` is for users' eyes."""
+    scheme, expected = scheme_of(model), census.transient_states(model)
+    if expected > most:
+        raise LimitError(f"{census.in_words(model)} is past the limit of {most:,}")
+    searched = scheme_of(_with_fusion(model)) if labelled else scheme
+    with uncompiled(expected <= SMALL and not model.events):
+        found = explorer.explore(
+            searched, added=added, expected=expected * bool(model.ratio), most=most, progress=progress
+        )
+    rated = scheme.processes if searched is scheme else [Process.of(event, scheme.values) for event in scheme.events]
+    matrix, reached, error = _matrix(found, rated, searched is not scheme)
+    everyone = found.states
+    del found
+    mixed = (everyone.mother(A) > 0) & (everyone.mother(B) > 0)
+    inside, ends = np.flatnonzero(reached & mixed), np.flatnonzero(reached & ~mixed)
+    states = everyone[inside]
+    groups, levels = _hints(states, scheme)
+    keys = [*states.keys(B), *states.keys(A)] if labelled or model.chain == "reduced" else [groups]
+    order = np.lexsort([*keys, levels * (model.chain == "full"), np.arange(inside.size) > 0])
+    matrix, groups, levels = matrix[inside[order]], groups[order], levels[order]
+    rates, to_ends = matrix[:, inside[order]], matrix[:, np.append(ends, len(everyone))]
+    del matrix
+    cut = bool(to_ends[:, [-1]].nnz)
+    to_ends, kinds = to_ends if cut else to_ends[:, :-1], np.append(everyone.mother(B)[ends] > 0, len(scheme.moving))
+    exits, additions = _exits(to_ends, kinds, len(scheme.moving) + cut)
+    stepwise = np.all(np.diff(levels) >= 0) and np.all(
+        np.repeat(levels, np.diff(rates.indptr)) != levels[rates.indices]
+    )
+    hints = (groups, levels if stepwise else None) if model.chain == "full" else (None, None)
+    chain = graph.SparseChain(rates, exits, error + additions * UNIT_ROUNDOFF, *hints)
+    return StoredChain(model, chain, states[order], everyone[ends], to_ends, cut, added)
+
+
+def ever_larger(
+    model: SortingModel, *, labelled: bool = False, most: int = _MOST_WHILE_GROWING, progress: Progress = silent
+) -> Iterator[StoredChain]:
+    """The chain cut off at more and more added mass, until it is whole. Raises ``Unbounded`` if it gets too large."""
     require_chain(model, "a generator")
     census.require_room(model, census.stored_bytes(model))
-    both, reduced = model.budding == "both", model.chain == "reduced"
-    ratio, phi_star = float(model.ratio), float(model.phi_star)
-    pools = _pool(model, model.n_a if both else 1), _pool(model, model.n_b)
-    shape = pools[0].mass.size, pools[1].mass.size
-    of_a, of_b = np.indices(shape, np.int32).reshape(2, -1)
-    mass = pools[0].mass[of_a], pools[1].mass[of_b]
-    mother = (model.n_a - mass[0]).astype(float), (model.n_b - mass[1]).astype(float)
+    source, added = scheme_of(model).source, 0
+    while True:
+        try:
+            built = cut_at(
+                model,
+                added,
+                labelled=labelled,
+                most=most if added or most < _MOST_WHILE_GROWING else np.inf,
+                progress=progress,
+            )
+        except LimitError:
+            if not added:
+                raise
+            raise Unbounded(
+                f"the event {quoted(source.name if source else '')} adds mass, and the chain outgrows the limit of "
+                f"{most:,} states once {added:,} units are added"
+            ) from None
+        yield built
+        if not built.cut:
+            return
+        added += 2 + added // 3
 
-    def lift(species: int, matrix: Any) -> Any:
-        same = sparse.eye_array(shape[1 - species], format="csr")
-        return sparse.kron(*((same, matrix) if species else (matrix, same)), "csr").astype(float, copy=False)
 
-    def flows(species: int) -> Iterator[Any]:
-        at = Mother.of(mother[species], mother[1 - species], ratio, phi_star)
-        for event, ways, ends in zip(events_of(model), pools[species].ways, pools[species].ends, strict=True):
-            law, lifted = event.law(at), lift(species, ways)
-            exits[:, 1 - species] += law * ends[(of_a, of_b)[species]]
-            lifted.data *= np.repeat(law, np.diff(lifted.indptr)) if np.ndim(law) else law
-            yield lifted
+def require_ending(built: StoredChain) -> StoredChain:
+    for state in graph.trapped(built.chain)[:1] if built.model.events else ():
+        raise schemes.never_ends(scheme_of(built.model), built[state])
+    return built
 
-    exits = np.zeros((of_a.size, 1 + both))
-    rates = graph.total(flow for species in (1, 0)[: 1 + both] for flow in flows(species))
 
-    # If every event changes the number of daughters, that number is a level.
-    levels = pools[0].daughters[of_a] + pools[1].daughters[of_b]
-    order = np.arange(levels.size) if reduced else np.argsort(levels, kind="stable")
-    if ratio == 0 and reachable_only:
-        order = order[graph.reachable(rates, np.zeros(1, int))[order]]
-    rates = sparse.csr_array(rates[order][:, order])
-    groups = ((mass[0] * model.n_b + mass[1]) * (levels.max() + 1) - levels)[order]
-    hints = (None, None) if reduced else (groups, levels[order] if pools[1].stepwise else None)
-    chain = graph.SparseChain(rates, exits[order], RATE_ERROR[model.chain], *hints)
-    return StoredChain(model, chain, pools, (of_a[order], of_b[order]))
+def build(model: SortingModel, *, labelled: bool = False, progress: Progress = silent) -> StoredChain:
+    """The whole chain. Unless it is only to be ``labelled``, every run must end."""
+    try:
+        built = next(built for built in ever_larger(model, labelled=labelled, progress=progress) if not built.cut)
+    except Unbounded as error:
+        raise Unbounded(
+            f"{error}, so this cannot be proved; `estimate=True` gives a mean time, and survival, the time course "
+            "and simulate work"
+        ) from None
+    return built if labelled else require_ending(built)
+
+
+def build_pool(pool: PoolModel) -> tuple[graph.SparseChain, Array, Array]:
+    """The chain in units of K with its states ordered by number of compartments, their counts, and their ranks."""
+    if pool.n > MAX_POOL:
+        raise LimitError(
+            f"the pool's generator is built for n up to {MAX_POOL}, not {pool.n:,}; larger n need the constant kernel"
+        )
+    size, scheme = census.partition_count(pool.n), scheme_of(pool)
+    require_memory(2500 * size, f"the pool of {pool.n} units", "use a smaller `n`")
+    with uncompiled(size <= SMALL):  # with the paper's events, which reach every partition
+        found = explorer.explore(scheme_of(PoolModel(n=pool.n, ratio=1)), expected=size)
+    matrix, _, error = _matrix(found, [Process.of(event, scheme.values) for event in scheme.events], True)
+    by_rank, (number, _, largest) = np.lexsort(found.states.keys(B)), found.states.totals(B)
+    order = by_rank[ranks := np.argsort(number[by_rank], kind="stable")]
+    hints = (number * (pool.n + 1) + largest)[order], number[order]
+    counts = found.states[order].counts(B, pool.n + 1).astype(np.int8).toarray()
+    return graph.SparseChain(matrix[order][:, order], np.zeros((size, 0)), error, *hints), counts, ranks

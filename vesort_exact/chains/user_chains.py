@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,6 +20,8 @@ from .._support.numbers import UNIT_ROUNDOFF, quoted
 from ..model.chain import Chain, start_of
 from ..solvers import graph
 from ..solvers.cycle import row_sums
+from ..solvers.direct.rational import Rows
+from ..solvers.in_time.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -28,13 +33,24 @@ class Explored:
     stops: list[Any]
 
 
+_FIRST_PART, _GROWTH = 300, 3  # states, and the factor from one part of a chain to the next
+
+
 def explore(
-    start: Any, step: Callable[[Any], Iterable[tuple[Any, Any]]], stop: Callable[[Any], bool], limit: int, instead: str
+    start: Any,
+    step: Callable[[Any], Iterable[tuple[Any, Any]]],
+    stop: Callable[[Any], bool],
+    limit: int,
+    instead: str,
+    most_rows: int | None = None,
 ) -> Explored:
-    """Search breadth first from a start that does not stop. Zero rates and moves to the same state are dropped."""
+    """Search breadth first from a start that does not stop. Zero rates and moves to the same state are dropped.
+
+    The states past ``most_rows`` are found, and get no row.
+    """
     found = Explored([start], [], [])
     index = {start: 0}
-    for source, state in enumerate(found.states):
+    for source, state in enumerate(islice(found.states, most_rows)):
         row: dict[int, Any] = {}
         for after, rate in step(state):
             if rate == 0:
@@ -70,16 +86,15 @@ def states_from_start(chain: Chain, stop: Callable[[Any], bool], exact_limit: in
     return found
 
 
+def _entries(found: Explored) -> tuple[Any, Any, Any]:
+    source = np.repeat(np.arange(len(found.rows), dtype=np.int32), [len(row) for row in found.rows])
+    target = np.fromiter((j for row in found.rows for j in row), np.int32, source.size)
+    return source, target, np.fromiter((rate for row in found.rows for rate in row.values()), float, source.size)
+
+
 def to_sparse(chain: Chain, found: Explored) -> graph.SparseChain:
     """The searched states, with all the stopping ones merged into one exit."""
-    size = len(found.rows)
-    source = np.repeat(np.arange(size, dtype=np.int32), [len(row) for row in found.rows])
-    target = np.fromiter((j for row in found.rows for j in row), np.int32, source.size)
-    rate = np.fromiter((rate for row in found.rows for rate in row.values()), float, source.size)
-    inside = target >= 0
-    rates = sparse.csr_array((rate[inside], (source[inside], target[inside])), shape=(size, size))
-    exits = np.bincount(source[~inside], rate[~inside], size).astype(float)[:, None]
-    return graph.SparseChain(rates, exits, (chain._longest + 1) * UNIT_ROUNDOFF)
+    return _part(chain, found).chain
 
 
 def whole_matrix(chain: Chain) -> tuple[graph.SparseChain, Sequence[Any]] | None:
@@ -106,8 +121,45 @@ def matrix_until(chain: Chain, stop: Callable[[Any], bool]) -> tuple[graph.Spars
     return graph.SparseChain(inside, exits[kept, None], 3 * UNIT_ROUNDOFF), kept.tolist()
 
 
-def matrix_size(chain: Chain) -> int | None:
-    return None if chain._rates is None else int(chain._rates.shape[0])
+def rows_among(labels: Sequence[Any], count: int, step: Any) -> Rows:
+    """The rates from the first ``count`` states. Whatever has no label comes after the last."""
+    index, rows = {label: at for at, label in enumerate(labels)}, [dict[int, Fraction]() for _ in range(count)]
+    for source, row in enumerate(rows):
+        for after, rate in step(labels[source]):
+            if rate and (target := index.get(after, len(labels))) != source:
+                row[target] = row.get(target, 0) + rate
+    return rows
+
+
+def _part(chain: Chain, found: Explored) -> Problem:
+    size, stops = len(found.rows), len(found.stops)
+    source, target, rate = _entries(found)
+    target, cut = (
+        np.where(target < 0, size - 1 - target, np.where(target < size, target, size + stops)),
+        len(found.states) > size,
+    )
+    matrix = sparse.csr_array((rate, (source, target)), shape=(size, size + stops + cut))
+    exits = np.column_stack([matrix[:, size : size + stops].sum(axis=1), matrix[:, size + stops :].toarray()])
+    inside = graph.SparseChain(matrix[:, :size], exits, (chain._longest + 1) * UNIT_ROUNDOFF)
+    exact = partial(rows_among, found.states[:size] + found.stops, size, lambda state: chain._step(state, True))
+    return Problem(inside, matrix[:, size:], cut, exact)
+
+
+def ever_larger(chain: Chain, stop: Callable[[Any], bool]) -> Iterator[tuple[Problem, list[Any]]]:
+    """More and more of the states nearest to the start, until there are no others; with their labels, then the
+    stops'."""
+    size, most = _FIRST_PART if chain._rates is None else chain._max_states, chain._max_states
+    instead = "`raise max_states, or ask for earlier times|simulate it`"
+    while True:
+        found = explore(start_of(chain), lambda state: chain._step(state, False), stop, most, instead, size)
+        yield _part(chain, found), found.states[:size] + found.stops
+        if len(found.states) <= size:
+            return
+        size = min(_GROWTH * size, (most + size) // 2 + 1 if size < 0.8 * most else most)
+
+
+def is_absorbing(chain: Chain, state: Any) -> bool:
+    return not any(rate and after != state for after, rate in chain._step(state, False))
 
 
 def _is_flag(value: Any) -> bool:
@@ -130,8 +182,22 @@ def _by_mask(mask: list[Any], size: int | None) -> Callable[[Any], bool]:
     return marked
 
 
-def as_test(target: Any, start: Any, size: int | None) -> Callable[[Any], bool]:
-    """The target as a test on a state. ``size`` is that of a chain that came from a generator."""
+def _is_like(state: Any, start: Any) -> bool:
+    """Whether it is nested as deeply as the start."""
+    if not (isinstance(state, tuple) and isinstance(start, tuple)):
+        return isinstance(state, tuple) == isinstance(start, tuple)
+    return not (state and start) or _is_like(state[0], start[0])
+
+
+def as_test(target: Any, chain: Chain) -> Callable[[Any], bool]:
+    """The target as a test on a state."""
+    start, size = start_of(chain), None if chain._rates is None else int(chain._rates.shape[0])
+    if (
+        isinstance(start, tuple)
+        and _is_like(target, start)
+        and not (target and all(_is_like(each, start) for each in target))
+    ):
+        target = [target]  # one state, and not a tuple of them
     if callable(target):
         return lambda state: bool(target(state))
     if size is not None and isinstance(target, np.ndarray | tuple):  # a column, or what np.where returns

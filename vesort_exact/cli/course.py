@@ -24,7 +24,6 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--times", required=True, metavar="T1,T2,...", help="times, or a range such as 0:10:0.5")
     parser.add_argument("--n", help="units in a pure pool, in place of the mother's flags")
     flags.add_start_flag(parser)
-    parser.add_argument("--kernel", help="a pool's: constant (default), additive, multiplicative or diffusion")
     parser.add_argument("--out", metavar="F", help="write the whole course (.csv or .json)")
     parser.add_argument("--plot", metavar="F", help="draw it (.png, .pdf, .svg)")
 
@@ -47,8 +46,6 @@ def _row(course: TimeCourse, at: int) -> dict[str, str]:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.n is None:
-        flags.refuse(args, ("kernel",), "without --n")
     model = flags.mother_or_pool(args)
     for path, suffixes in ((args.out, SUFFIXES), (args.plot, PICTURES)):
         if path is not None:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from ..formats.atomic import check_target, replacing
-from ..model.sorting import describe, parameters
+from ..model.sorting import parameters
 from . import flags
 from .output import show
 
@@ -20,17 +19,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    check_target(args.out)
-    model, files = flags.mother_or_pool(args), [args.out]
-    if args.format == "mtx":
-        from ..chains.generator import generator
-        from ..formats.export.market import write_generator
+    from ..formats.export.files import export
 
-        files.append(str(write_generator(generator(model), describe(model), args.out)))
-    else:
-        from ..formats.export import prism, reactions, sbml
-
-        network = reactions.network_of(model)
-        with replacing(args.out) as stream:
-            stream.write(sbml.to_sbml(network) if args.format == "sbml" else prism.to_prism(network))
+    model = flags.mother_or_pool(args)
+    files = [args.out, *map(str, export(model, args.out, format=args.format)[1:])]
     show(args, parameters(model), {"files": files}, [f"Wrote {' and '.join(files)}"])

@@ -26,10 +26,14 @@ _HELP = {
     "phi_star": "selectivity of the coat (default 0)",
     "budding_rate": "K; times are then in its unit (default 1)",
     "fusion_rate": "k_f; with --budding-rate, in place of --ratio",
+    "maturation_rate": "a variant: the rate at which each A unit of the mother becomes B, in the unit of K (default 0)",
+    "exit_rate": "a variant: the rate at which each daughter leaves, in the unit of K (default 0)",
+    "kernel": "fusion of daughters by their sizes: constant (default), additive, multiplicative or diffusion",
     "ratio": "k = k_f/K, read exactly: 0.1, 1e4, 1/3",
 }
+VARIANT_FLAGS = ("maturation_rate", "exit_rate", "kernel")
 RATE_FLAGS = ("ratio", "phi_star", "budding_rate", "fusion_rate")
-MOTHER_FLAGS = tuple(name for name in _HELP if name not in RATE_FLAGS)
+MOTHER_FLAGS = tuple(name for name in _HELP if name not in (*RATE_FLAGS, "kernel"))
 PATCH_FLAGS = ("patches", "contamination", "purity")
 
 
@@ -40,7 +44,9 @@ def _flag(name: str) -> str:
 def add_model_flags(parser: argparse.ArgumentParser, names: tuple[str, ...] = tuple(_HELP)) -> None:
     group = parser.add_argument_group("model")
     for name in names:
-        group.add_argument(_flag(name), help=_HELP[name], metavar="NAME" if name in ("model", "budding") else "X")
+        group.add_argument(
+            _flag(name), help=_HELP[name], metavar="NAME" if name in ("model", "budding", "kernel") else "X"
+        )
 
 
 def add_patch_flags(parser: argparse.ArgumentParser) -> None:
@@ -99,9 +105,8 @@ def _model(given: Mapping[str, Any]) -> SortingModel:
         given = {name: value for name, value in given.items() if name != "n0"}
         given["model"] = {of: limit for limit, of in LIMITS.items()}.get(chain, chain)
     n_a, n_b = _sizes(given)
-    return SortingModel(
-        n_a=n_a, n_b=n_b, chain=given.get("model", "full"), budding=given.get("budding", "b"), **_rates(given)
-    )
+    options = {name: given[name] for name in ("budding", *VARIANT_FLAGS) if name in given}
+    return SortingModel(n_a=n_a, n_b=n_b, chain=given.get("model", "full"), **options, **_rates(given))
 
 
 def _given(args: argparse.Namespace) -> dict[str, Any]:
@@ -136,6 +141,7 @@ def patch_model_of(args: argparse.Namespace) -> PatchModel | None:
     if args.patches is None:
         refuse(args, PATCH_FLAGS, "without --patches")
         return None
+    refuse(args, VARIANT_FLAGS, "to the patch model")
     model = model_of(args)
     if (model.chain, model.budding, model.budding_rate) != ("full", "b", 1):
         raise InputError("the patch model is a finite full chain that buds B only, and counts time in 1/K with --ratio")

@@ -107,6 +107,7 @@ def run(args: argparse.Namespace) -> None:
 
     from ..theory import growth_rate, symbolic
 
+    flags.refuse(args, flags.VARIANT_FLAGS, "to a formula, which is derived for the paper's events; use mfpt --exact")
     name = args.name or ("sizes" if args.n is not None else "continuum" if args.model == "continuum" else "time")
     star = None if args.phi_star == "symbol" else rational(args.phi_star or 0, "--phi-star")
     latex = partial(sympy.latex, symbol_names={sympy.Symbol("phi_star"): r"{\phi^*}"})

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from .._support.digits import entry_error, estimated, fraction_text, supported, tiny_or_supported
 from ..formats.records import aligned
+from ..model.scheme import A, scheme_of
 from ..model.sorting import SortingModel, describe, parameters
 from . import flags
 from .output import announce, notice, show
@@ -48,7 +49,7 @@ def time_rows(time: PassageTime) -> list[list[str]]:
 
 def _ending_lines(model: SortingModel, time: SortingTime) -> list[str]:
     lines = []
-    if model.budding == "both" and time.states:
+    if time.states and A in scheme_of(model).moving:
         a, b = (tiny_or_supported(chance, time.rel_error) for chance in (time.chance_a_left, time.chance_b_left))
         lines.append(f"The mother ends as pure A with chance {a}, as pure B with {b} (each +/- 1 in its last digit).")
     if daughters := time.daughters:
@@ -75,8 +76,6 @@ def run(args: argparse.Namespace) -> None:
     time = sorting_time(model, daughters=args.daughters, method=args.method, **options)
     if time.rel_error_estimate and time.std is None and not args.mean_only:
         notice("the standard deviation is left out: its estimate does not settle")
-    if isinstance(model, SortingModel):
-        title, ending = f"{' in 1/K' * (model.budding_rate == 1)}: {describe(model)}", _ending_lines(model, time)
-    else:
-        title, ending = " in 1/K: patch model, " + ", ".join(f"{k} = {v}" for k, v in vars(model).items()), []
+    title = f"{' in 1/K' * (getattr(model, 'budding_rate', 1) == 1)}: {describe(model)}"
+    ending = _ending_lines(model, time) if isinstance(model, SortingModel) else []
     show(args, parameters(model), asdict(time), [f"Sorting time{title}", *aligned(time_rows(time)), *ending])

@@ -16,6 +16,7 @@ from .._support.errors import InputError
 from .._support.numbers import random_seed
 from ..formats.atomic import check_target, replacing
 from ..formats.records import aligned
+from ..model.scheme import A, scheme_of
 from ..model.sorting import SortingModel, describe, parameters
 from . import flags
 from .output import notice, show
@@ -65,7 +66,7 @@ def _times(args: argparse.Namespace) -> _Output:
     budget = {"max_events": args.max_events or 10**7, "max_time": args.max_time}
     found = simulate.times(model, runs=args.runs or 1000, seed=args.seed, **budget)
     columns: dict[str, Iterable[Any]] = {"time": found.times.tolist(), "censored": found.censored.astype(int).tolist()}
-    if isinstance(model, SortingModel) and model.budding == "both":
+    if isinstance(model, SortingModel) and A in scheme_of(model).moving:
         columns["left"] = [
             "" if cut else "A" if a else "B" for cut, a in zip(found.censored, found.a_left, strict=True)
         ]
@@ -86,8 +87,8 @@ def _columns(log: Any, model: Any) -> dict[str, Iterable[Any]]:
     columns = {"run": log.run.tolist(), "time": log.time.tolist()}
     columns |= {} if log.n_b is None else {"n_b": log.n_b.tolist()}
     columns["sizes"] = size_lists(log.counts_b)
-    if getattr(model, "budding", "b") == "both":
-        columns |= {"n_a": log.n_a.tolist(), "sizes_a": size_lists(log.counts_a)}
+    columns |= {"n_a": log.n_a.tolist()} if A in scheme_of(model).moving else {}
+    columns |= {"sizes_a": size_lists(log.counts_a)} if A in scheme_of(model).pools else {}
     return columns
 
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_model_flags(parser)
+    flags.add_patch_flags(parser)
     parser.add_argument("--times", metavar="T1,T2,...", help="times, or a range such as 0:10:0.5")
     parser.add_argument("--quantiles", metavar="P1,P2,...", help="probabilities (default 0.01 to 0.99)")
 
@@ -30,7 +31,7 @@ def _density(density: float, alive: float, law: Survival) -> str:
 
 
 def run(args: argparse.Namespace) -> None:
-    model = flags.model_of(args)
+    model = flags.patch_model_of(args) or flags.model_of(args)
     times = [] if args.times is None else flags.numbers_of(args.times, "--times")
     levels: dict[str, Any] = {}
     if args.quantiles is not None:

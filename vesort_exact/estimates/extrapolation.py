@@ -19,16 +19,17 @@ from typing import Any
 import numpy as np
 from flint import arb
 
+from .._support.balls import precision, to_fmpq
 from .._support.compiled import Array
 from .._support.digits import round_up
 from .._support.errors import AccuracyError, InputError
 from .._support.progress import Progress, silent, status
 from .._support.runtime import require_memory
 from ..chains.reduced import line_moments
-from ..model.events import mother_rates, require_restated
+from ..model.laws import mother_rates
+from ..model.scheme import require_restated
 from ..model.sorting import SortingModel
 from ..solvers import renewal
-from ..solvers.balls import precision, to_fmpq
 from ..solvers.direct import line
 from ..solvers.result import PassageTime, time_fields
 

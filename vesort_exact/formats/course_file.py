@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from .._support.digits import exact_text
+from ..model.sorting import VARIANTS
 from . import records
 from .atomic import PathLike, replacing
 
-FORMAT_VERSION = 1
+PLAIN, WITH_VARIANT = 1, 2  # the format versions; the second adds a mother's variant to the parameters
 SUFFIXES = (".csv", ".json")
 _PER_TIME = {"times": "time", "std_error_bounds": "std_error_bound"}
 # For each array with a column for each size or number: the heading of its columns, and the number of the first.
@@ -26,9 +27,10 @@ _PER_SIZE = {
 
 
 def write_course(fields: Mapping[str, Any], parameters: Mapping[str, Any], path: PathLike) -> None:
+    version = WITH_VARIANT if "model" in parameters and parameters.keys() & VARIANTS.keys() else PLAIN
     with replacing(path) as stream:
         if Path(path).suffix.lower() == ".json":
-            head = {"format_version": FORMAT_VERSION, "parameters": records.parameter_fields(parameters)}
+            head = {"format_version": version, "parameters": records.parameter_fields(parameters)}
             stream.write(records.to_json(head | dict(fields)))
             return
         arrays = {name: value for name, value in fields.items() if hasattr(value, "tolist")}
@@ -38,7 +40,7 @@ def write_course(fields: Mapping[str, Any], parameters: Mapping[str, Any], path:
         )
         constants = {name: fields[name] for name in ("abs_error_bound", "mean_error_bound")}
         constants |= {name: v if isinstance(v, str | int) else exact_text(v) for name, v in parameters.items()}
-        constants["format_version"] = FORMAT_VERSION
+        constants["format_version"] = version
         headings = [
             f"{_PER_SIZE[name][0]}{_PER_SIZE[name][1] + at}" for name in wide for at in range(arrays[name].shape[1])
         ]

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._support.balls import Ball, wide_sum
 from .._support.compiled import Array
 from .._support.numbers import UNIT_ROUNDOFF
 from .._support.runtime import in_parallel
-from ..model.events import FUSION, SHEDDING, Mother, mother_rates
+from ..model.laws import mother_rates, shedding_rate
 from ..model.sorting import SortingModel
-from ..solvers.balls import Ball, wide_sum
 from . import run_sums
 from .layout import Layout
 from .sweep_kernels import BY_BUDDING, BY_FUSION, BY_SHEDDING, CHUNK, FALL, INFLOW, RISE, SCRATCH, SHEDDING_OUT, relax
@@ -45,8 +45,7 @@ class MatrixFreeCycle:
 
     def _set_weights(self, model: SortingModel) -> None:
         """Each rate into an aggregate, in that aggregate's scale and over its rate out without shedding."""
-        units, nobody = model.n_b, Mother(None, None, model.ratio, model.phi_star)
-        k, shed = float(FUSION.law(nobody)), float(SHEDDING.law(nobody))
+        units, k, shed = model.n_b, float(model.ratio), float(shedding_rate(model.phi_star))
         self._beyond = 0.3 * k / (k + shed / 3)  # over-relaxation pays as far as what is shed fuses again
         budding, fusing_back = np.zeros((2, 3 * units + 1))
         for gone in range(units):

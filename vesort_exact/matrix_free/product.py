@@ -11,6 +11,7 @@ earlier states first. ``weights`` and ``out`` have a row for each mass of the ot
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -19,15 +20,16 @@ import numpy as np
 from numpy import uint64
 from scipy import sparse
 
+from .._support.balls import Ball, wide_sum
 from .._support.compiled import Array, kernel, leaf, require_compiler
 from .._support.numbers import UNIT_ROUNDOFF
 from .._support.runtime import in_parallel, staged
-from ..chains.partitions import partition_pool
-from ..chains.stored import RATE_ERROR
-from ..model.events import Mother, events_of, mother_rates
+from ..chains import census, explorer
+from ..model.formulas import accurately
+from ..model.laws import mother_rates
+from ..model.scheme import B, scheme_of
 from ..model.sorting import SortingModel
 from ..solvers import graph
-from ..solvers.balls import Ball, wide_sum
 from .lanes import WIDTH, fma, load, opaque, peek, splat, store
 from .sweep_kernels import FALL, INFLOW, RISE
 
@@ -97,21 +99,30 @@ class Factor:
     """
 
     def __init__(self, model: SortingModel, own: int, other: int, power: int) -> None:
-        events, self.units = events_of(model), own
-        pool = partition_pool(events, 0, own - 1)
-        order = np.lexsort((-pool.daughters, pool.mass))
-        self.mass, self.daughters, self.size = pool.mass[order], pool.daughters[order], order.size
+        scheme, self.units = scheme_of(replace(model, n_a=other, n_b=own, budding="b")), own
+        found = explorer.explore(scheme, expected=census.count_below(own))
+        daughters, mass, _ = found.states.totals(B)
+        order = np.lexsort((*found.states.keys(B), -daughters, mass))[: np.count_nonzero(mass < own)]
+        self.mass, self.daughters, self.size = mass[order], daughters[order], order.size
         self.cuts = np.searchsorted(self.mass, np.arange(own + 1))
-        left = np.arange(own, 0.0, -1), np.arange(other, 0.0, -1)[:, None]
-        mother = Mother.of(*left, float(model.ratio), float(model.phi_star))
-        laws = np.ldexp([np.broadcast_to(event.law(mother), (other, own)) for event in events], power)
-        moves = [sparse.coo_array(ways[order][:, order]) for ways in pool.ways]
+        mother = {"n_b": np.arange(own, 0, -1), "n_a": np.arange(other, 0, -1)[:, None]}
+        values, counts = zip(*(accurately(process.law, mother) for process in scheme.processes), strict=True)
+        laws = np.ldexp([np.broadcast_to(law, (other, own)) for law in values], power)
+        self.rate_error = (max(counts) + 2) * UNIT_ROUNDOFF  # a law is multiplied by a whole number
+        whole, kind = found.ways * found.tables.weights[found.choices], found.tables.process[found.choices]
+        every = (
+            sparse.csr_array(
+                (whole[kind == at], (found.sources[kind == at], found.targets[kind == at])), (mass.size,) * 2
+            )[order]
+            for at in range(len(laws))
+        )
+        moves, endings = zip(*((sparse.coo_array(ways[:, order]), ways @ (mass == own)) for ways in every), strict=True)
 
         self.out, self.leaving, self.exit_rate = *np.zeros((2, other, self.size)), np.zeros(other)
-        for law, ways, ends in zip(laws, moves, pool.ends, strict=True):
+        for law, ways, ends in zip(laws, moves, endings, strict=True):
             changing = np.bincount(ways.row, ways.data * (self.mass[ways.row] != self.mass[ways.col]), self.size)
-            self.out += law[:, self.mass] * (ways.sum(axis=1) + ends[order])
-            self.leaving += law[:, self.mass] * (changing + ends[order])
+            self.out += law[:, self.mass] * (ways.sum(axis=1) + ends)
+            self.leaving += law[:, self.mass] * (changing + ends)
             self.exit_rate += law[:, -1] * ends.max()  # every state of the largest mass sorts alike
 
         kind = np.repeat(np.arange(len(moves), dtype=np.int8), [ways.nnz for ways in moves])
@@ -176,7 +187,7 @@ class ProductCycle:
         self.size = outer.size * inner.size
         self.work, self._kept = np.empty(self.size), np.empty(self.size)
         # A term of an inflow passes through one pool's sum, and the rate out is a sum of eight.
-        self.rounding = 2 * RATE_ERROR["full"] + (max(outer.most_edges, inner.most_edges) + 12) * UNIT_ROUNDOFF
+        self.rounding = 2 * outer.rate_error + (max(outer.most_edges, inner.most_edges) + 12) * UNIT_ROUNDOFF
         self._rows = [slice(*ends) for ends in pairwise(outer.cuts)]
         # Every event changes the number of daughters, so rows that share it and their mass can run at once.
         cells = np.flatnonzero(
@@ -253,7 +264,7 @@ class ProductCycle:
     def totals(self, x: Array) -> tuple[Ball, list[Ball]]:
         outer, inner, sums = self._outer, self._inner, self._marginals(x)[1]
         scale, last = outer.top[:, None] + inner.scale, slice(inner.cuts[-2], None)
-        error = RATE_ERROR["full"] + (int(np.diff(outer.cuts).max()) + 2) * UNIT_ROUNDOFF
+        error = outer.rate_error + (int(np.diff(outer.cuts).max()) + 2) * UNIT_ROUNDOFF
         inner_gone = wide_sum(sums[:, last] * inner.exit_rate[:, None], scale[:, last], error)
         outer_gone = wide_sum(sums[-1] * outer.exit_rate[inner.mass], scale[-1], error)
         return wide_sum(sums, scale + self._power, error), [inner_gone, outer_gone][:: 1 if self._a_is_outer else -1]

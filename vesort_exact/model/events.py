@@ -1,125 +1,184 @@
-"""The one table of events. The plain and the stored chains, the exports and the validator are made from it.
-
-An event takes some daughters and gives others, and the mother makes up the difference in mass. Its rate is
-
-    law(mother) × weight(sizes taken) × the number of ways to pick those daughters.
-
-docs/development.md shows how to add one.
-"""
+"""Events: what each takes and gives, how the mother changes, and its rate. The paper's own are the first examples."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from itertools import combinations_with_replacement
-from typing import Any, NamedTuple, TypeAlias
+import copy
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
 
 from .._support.errors import InputError
-from .laws import effective_selectivity, selectivity, shedding_rate
-from .pool import PoolModel, kernel_function
-from .sorting import LIMITS, SortingModel
+from .._support.numbers import one_of, quoted, whole
+from . import formulas
+from .formulas import Formula, Term, folded, traced
+from .laws import mother_rates, shedding_rate
 
-Sizes: TypeAlias = tuple[int, ...]
-
-
-class Mother(NamedTuple):
-    """What a rate may depend on: N, the share φ of the event's species, k and φ*, in any arithmetic."""
-
-    n: Any
-    phi: Any
-    ratio: Any
-    phi_star: Any
-
-    @classmethod
-    def of(cls, own: Any, other: Any, ratio: Any, phi_star: Any) -> Mother:
-        """From her units of the event's species and of the other one."""
-        total = own + other
-        return cls(total, own / total, ratio, phi_star)
+MOST_GIVEN = 8
+_N_A, _N_B, _S, _U, _K, _RATIO, _PHI_STAR = map(Term, ("n_a", "n_b", "s", "u", "K", "ratio", "phi_star"))
+_SYMBOLS = {"n_a": _N_A, "n_b": _N_B, "n": _N_B + _N_A, "phi": _N_B / (_N_B + _N_A)}
+_SYMBOLS |= {"K": _K, "k_f": _K * _RATIO, "k": _RATIO, "phi_star": _PHI_STAR}
+# Each is 1 for two single vesicles, so k keeps its meaning. A sphere of area s has a radius ∝ √s.
+KERNELS: dict[str, Callable[[Any, Any], Any]] = {
+    "constant": lambda s, u: 1,
+    "additive": lambda s, u: (s + u) / 2,
+    "multiplicative": lambda s, u: s * u,
+    "diffusion": lambda s, u: (s + u) / (4 * (s * u) ** 0.5) + 0.5,
+}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False, repr=False)
 class Event:
-    """One kind of event. ``gives`` and ``weight`` are functions of the sizes taken, and must work on arrays.
+    """A process of your own, for ``SortingModel(events=[...])``.
 
-    It takes up to two daughters and gives up to two, none of a size that it took. A weight of zero rules sizes
-    out. ``alone`` confines an event to states with no daughter, and ``short`` names it in exports.
+    Each argument but the name may be a number or a function. A function names what it needs as its parameters: ``s``
+    and ``u`` are the sizes taken, with s ≥ u. A rate may also have the mother's ``n_a``, ``n_b``, ``n`` and ``phi``,
+    and the model's ``K``, ``k_f``, ``k`` and ``phi_star``. It is called once, on symbols, so it cannot branch: a
+    comparison counts as 1 or 0. It may use arithmetic, and numpy's ``exp``, ``log``, ``sqrt``, ``minimum`` and
+    ``maximum``.
+
+    Parameters
+    ----------
+    name : str
+        ``"budding"``, ``"back fusion"``, ``"shedding"`` or ``"fusion"`` replaces that event. Any other name adds one.
+    rate : number or function
+        In the unit of K, for the mother, for each daughter, or for each pair of daughters.
+    takes : int
+        How many daughters it uses up: 0, 1 or 2.
+    gives : list or function
+        The sizes of the daughters that it makes, up to eight. A size of 0 is none.
+    delta_a, delta_b : int or function
+        The change in the mother's units. Nothing is inferred from conservation of mass.
+    species : str
+        Whether the daughters that it takes and gives are of ``"b"`` or of ``"a"``.
+
+    Examples
+    --------
+    >>> halving = ve.Event("halving", takes=1, gives=lambda s: [s // 2, s - s // 2], rate=lambda s: 2 * (s >= 4))
+    >>> ve.sorting_time(ve.SortingModel(n_a=3, n_b=9, ratio=11, events=[halving])).states
+    67
     """
 
     name: str
-    short: str
+    rate: Formula
     takes: int
-    gives: Callable[..., tuple[Any, ...]]
-    law: Callable[[Mother], Any]
-    weight: Callable[..., Any] = lambda *sizes: 1
-    alone: bool = False
+    gives: tuple[Formula, ...]
+    delta_a: Formula
+    delta_b: Formula
+    species: str
+    _alone: bool = False  # it happens only while its species has no daughter
 
-    def ways(self, taken: Sizes, count: Callable[[int], Any]) -> Any:
-        """In how many ways these sizes can be picked, given the count of each; a pair is counted once."""
-        if len(taken) < 2:
-            return count(taken[0]) if taken else 1
-        first, second = map(count, taken)
-        if taken[0] != taken[1]:
-            return first * second
-        return first * (first - 1) // 2
+    def __init__(
+        self,
+        name: str,
+        *,
+        rate: Any,
+        takes: int = 0,
+        gives: Any = (),
+        delta_a: Any = 0,
+        delta_b: Any = 0,
+        species: str = "b",
+    ) -> None:
+        if not (isinstance(name, str) and re.fullmatch(r"\w[\w -]{0,39}", name)):
+            raise InputError(f"an event's name is up to 40 letters, digits, spaces and hyphens; got {quoted(name)}")
+        takes = whole(takes, "takes", most=2)
+        sizes = dict([("s", _S), ("u", _U)][:takes])
 
-    def among(self, sizes: Sizes, mass: int) -> Iterator[tuple[Sizes, Sizes, Any]]:
-        """What it can take from these distinct sizes and this mass, with what it then gives and its weight."""
-        for taken in combinations_with_replacement(sizes, self.takes):
-            if sum(taken) <= mass and (weight := self.weight(*taken)):
-                yield taken, self.gives(*taken), weight
+        def part(what: str, given: Any, symbols: dict[str, Term]) -> Any:
+            found = traced(given, symbols, f"{what} of the event {quoted(name)}, which takes {takes} daughters,")
+            if isinstance(found, list) and what != "gives":
+                raise InputError(f"{what} of the event {quoted(name)} must be one number, not a list")
+            return found
+
+        made = part("gives", gives, sizes)
+        made = tuple(made) if isinstance(made, list) else (made,)
+        changes = {what: part(what, given, sizes) for what, given in (("delta_a", delta_a), ("delta_b", delta_b))}
+        if len(made) > MOST_GIVEN:
+            raise InputError(f"the event {quoted(name)} gives {len(made)} daughters, past the limit of {MOST_GIVEN}")
+        if not (takes or any(made) or any(changes.values())):
+            raise InputError(f"the event {quoted(name)} changes nothing; give it takes, gives, delta_a or delta_b")
+        vars(self).update(changes, name=name, takes=takes, gives=made, species=one_of(species, "species", "ab"))
+        vars(self)["rate"] = part("the rate", rate, _SYMBOLS | sizes)
+
+    def __repr__(self) -> str:
+        return f"Event({self.name!r}, takes={self.takes}, species={self.species!r})"
 
 
-def _f(at: Mother) -> Any:
-    return selectivity(at.phi, at.phi_star)
+def _changed(event: Event, **fields: Any) -> Event:
+    other = copy.copy(event)
+    vars(other).update(fields)
+    return other
 
 
-def _f_prime(at: Mother) -> Any:
-    return effective_selectivity(at.phi, at.ratio, at.phi_star)
+def mirrored(event: Event) -> Event:
+    """The same event with A and B exchanged."""
+    rate = folded(event.rate, {"n_a": "n_b", "n_b": "n_a"})
+    return _changed(event, rate=rate, delta_a=event.delta_b, delta_b=event.delta_a, species="a")
 
 
-# fmt: off
-#                name                        short  takes  gives                  law                        weight
-BUDDING  = Event("budding",                  "bud",  0, lambda: (1,),          lambda at: at.n * _f(at))
-BACK     = Event("back fusion",              "back", 1, lambda s: (),          lambda at: at.ratio * at.phi)
-SHEDDING = Event("shedding",                 "shed", 1, lambda s: (s - 1, 1),  lambda at: shedding_rate(at.phi_star),
-                                                                                            lambda s: s * (s > 1))
-FUSION   = Event("daughter-daughter fusion", "fuse", 2, lambda s, u: (s + u,), lambda at: at.ratio)
+def _of_the_mother(*, reduced: bool) -> list[Term]:
+    return [_K * rate for rate in mother_rates(_N_B, _N_A, _RATIO, _PHI_STAR, reduced=reduced)]
+
+
+BUDDING = Event("budding", gives=[1], delta_b=-1, rate=_of_the_mother(reduced=False)[0])
+BACK = Event("back fusion", takes=1, delta_b=_S, rate=_of_the_mother(reduced=False)[1])
+SHEDDING = Event("shedding", takes=1, gives=[_S - 1, 1], rate=_K * shedding_rate(_PHI_STAR) * _S * (_S > 1))
+FUSION = Event("daughter-daughter fusion", takes=2, gives=[_S + _U], rate=_K * _RATIO)
+MATURATION = Event("maturation", delta_a=-1, delta_b=1, rate=Term("maturation_rate") * _N_A)
+EXIT = Event("exit", takes=1, rate=Term("exit_rate"))
 # The reduced chain has one daughter at most, which every bud joins.
-FIRST_BUD = Event("budding",                 "bud",  0, lambda: (1,),          lambda at: at.n * _f_prime(at),
-                                                                                            alone=True)
-LATER_BUD = Event("budding",                 "bud",  1, lambda s: (s + 1,),    FIRST_BUD.law)
-# fmt: on
-
-TABLE: dict[str, tuple[Event, ...]] = {
-    "full": (BUDDING, BACK, SHEDDING, FUSION),
-    "reduced": (FIRST_BUD, LATER_BUD, BACK),
-    "pool": (SHEDDING, FUSION),
-}
-# The events that the tuned kernels and the closed forms restate. Tests hold each against the table.
-_RESTATED = {BUDDING, BACK, SHEDDING, FUSION, FIRST_BUD, LATER_BUD}
+FIRST_BUD = _changed(BUDDING, rate=_of_the_mother(reduced=True)[0].formula, _alone=True)
+LATER_BUD = Event("budding", takes=1, gives=[_S + 1], delta_b=-1, rate=Term(FIRST_BUD.rate))
 
 
-def events_of(model: SortingModel | PoolModel) -> tuple[Event, ...]:
-    """The events of one species."""
-    if isinstance(model, SortingModel):
-        return TABLE[LIMITS.get(model.chain, model.chain)]
-    if model.kernel == "constant":
-        return TABLE["pool"]
-    weighted = replace(FUSION, weight=kernel_function(model.kernel))
-    return tuple(weighted if event is FUSION else event for event in TABLE["pool"])
+def fusion_with(kernel: str | Callable[[int, int], Any]) -> Event:
+    weight = Term((kernel, "s", "u")) if callable(kernel) else KERNELS[kernel](_S, _U)
+    return _changed(FUSION, rate=(Term(FUSION.rate) * weight).formula)
 
 
-def is_restated(model: SortingModel | PoolModel) -> bool:
-    """Whether the tuned kernels and the closed forms know every event of this model."""
-    return _RESTATED.issuperset(events_of(model))
+def key_of(event: Event) -> tuple[str, str]:
+    """An event replaces the one with the same key. Capitals, hyphens and underscores make no difference."""
+    name = re.sub(r"[\s_-]+", " ", event.name.lower()).strip()
+    return "fusion" if name == "daughter daughter fusion" else name, event.species
 
 
-def require_restated(model: SortingModel | PoolModel, what: str) -> None:
-    if not is_restated(model):
-        raise InputError(f"{what} holds for the paper's events with the constant kernel only")
+def checked_events(events: object) -> tuple[Event, ...]:
+    listed = [events] if isinstance(events, Event) else list(events) if isinstance(events, Iterable) else [events]
+    for at, event in enumerate(listed):
+        if not isinstance(event, Event):
+            raise InputError(f"events must be a list of Event, and holds a {type(event).__name__}")
+        if key_of(event) in map(key_of, listed[:at]):
+            raise InputError(f"two events are named {quoted(event.name)}; add up their rates, or rename one")
+    return tuple(listed)
 
 
-def mother_rates(own: Any, other: Any, ratio: Any, phi_star: Any, *, reduced: bool) -> tuple[Any, Any]:
-    """The mother's budding rate for one species, and the rate at which one such daughter fuses back."""
-    at = Mother.of(own, other, ratio, phi_star)
-    return (FIRST_BUD if reduced else BUDDING).law(at), BACK.law(at)
+def stored_events(events: Sequence[Event]) -> list[dict[str, Any]]:
+    """As JSON can hold them."""
+    return [
+        {
+            "name": event.name,
+            "species": event.species,
+            "takes": event.takes,
+            "gives": [*map(formulas.stored, event.gives)],
+        }
+        | {name: formulas.stored(getattr(event, name)) for name in ("delta_a", "delta_b", "rate")}
+        for event in events
+    ]
+
+
+def restored_events(records: Any) -> list[Event]:
+    return [
+        Event(
+            **{name: record[name] for name in ("name", "species", "takes")},
+            **{name: Term(formulas.restored(record[name])) for name in ("delta_a", "delta_b", "rate")},
+            gives=[Term(formulas.restored(size)) for size in record["gives"]],
+        )
+        for record in records
+    ]
+
+
+def scaled(event: Event, factor: Fraction, *, with_k: bool = False) -> Event:
+    """At so many times the rate; ``with_k`` in a model whose K is also so many times larger."""
+    rate = folded(event.rate, {"K": (_K / factor).formula}) if with_k else event.rate
+    return _changed(event, rate=(Term(rate) * factor).formula)

@@ -26,3 +26,10 @@ def fusion_rate(phi_1: Any, phi_2: Any, ratio: Any) -> Any:
 def shedding_rate(phi_star: Any) -> Any:
     """f(1), the rate at which each unit of a pure daughter of two or more units leaves it."""
     return selectivity(1, phi_star)
+
+
+def mother_rates(own: Any, other: Any, ratio: Any, phi_star: Any, *, reduced: bool) -> tuple[Any, Any]:
+    """The mother's budding rate for one species, and the rate at which one such daughter fuses back."""
+    total = own + other
+    phi = own / total
+    return total * (effective_selectivity(phi, ratio, phi_star) if reduced else selectivity(phi, phi_star)), ratio * phi

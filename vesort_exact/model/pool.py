@@ -10,16 +10,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .._support.errors import InputError
 from .._support.numbers import UNIT_ROUNDOFF, Number, one_of, plain_number, quoted, rational, whole
+from .events import KERNELS
 from .laws import shedding_rate
 
 Kernel: TypeAlias = str | Callable[[int, int], Any]
-# Each is 1 for two single vesicles, so k keeps its meaning. A sphere of area s has a radius ∝ √s.
-KERNELS: dict[str, Callable[[int, int], Any]] = {
-    "constant": lambda s, u: 1,
-    "additive": lambda s, u: Fraction(s + u, 2),
-    "multiplicative": lambda s, u: s * u,
-    "diffusion": lambda s, u: (s + u) / (4 * (s * u) ** 0.5) + 0.5,
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +52,8 @@ class PoolModel:
         object.__setattr__(self, "n", whole(self.n, "n", least=1))
         for name in ("ratio", "phi_star", "budding_rate"):
             object.__setattr__(self, name, rational(getattr(self, name), name, positive=name == "budding_rate"))
-        kernel_function(self.kernel)
+        if not callable(self.kernel):
+            one_of(self.kernel, "kernel", KERNELS)
 
 
 def pool_from(model: object, **loose: Any) -> PoolModel:
@@ -101,6 +96,6 @@ def _checked_weight(function: Callable[[int, int], Any], s: int, u: int) -> Frac
     return Fraction(str(weight))
 
 
-def kernel_function(kernel: Kernel) -> Callable[[int, int], Fraction]:
+def kernel_function(kernel: Callable[[int, int], Any]) -> Callable[[int, int], Fraction]:
     """w(s, u), checked at each call."""
-    return partial(_checked_weight, kernel if callable(kernel) else KERNELS[one_of(kernel, "kernel", KERNELS)])
+    return partial(_checked_weight, kernel)

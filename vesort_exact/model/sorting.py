@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -9,11 +11,15 @@ from typing import TYPE_CHECKING, Any
 from .._support.digits import exact_text
 from .._support.errors import InputError
 from .._support.numbers import Number, one_of, rational, whole
+from .events import KERNELS, Event, checked_events, key_of, stored_events
+from .patches import PatchModel
 from .pool import PoolModel
 
 LIMITS = {"continuum": "reduced", "full-limit": "full"}  # as N → ∞, and of which chain
 CHAINS = ("full", "reduced", *LIMITS)
 WHAT_BUDS = ("b", "both")
+VARIANTS = {"maturation_rate": 0, "exit_rate": 0, "kernel": "constant", "events": ()}  # and their values in the paper
+_REPLACED = {"maturation_rate": "maturation", "exit_rate": "exit", "kernel": "fusion"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +43,12 @@ class SortingModel:
         ``"b"``, or ``"both"`` if A buds as well.
     budding_rate
         K. Every time, given or returned, is in the unit in which K is given.
+    maturation_rate, exit_rate
+        The rate at which each A unit of the mother becomes B, and at which each daughter leaves, in the unit of K.
+    kernel
+        Multiplies the fusion rate of two daughters, by one of the names of :class:`PoolModel`.
+    events
+        A list of your own, each an :class:`Event`. Like the three variants above, they need the full chain.
 
     Examples
     --------
@@ -51,6 +63,10 @@ class SortingModel:
     chain: str = "full"
     budding: str = "b"
     budding_rate: Fraction = Fraction(1)
+    maturation_rate: Fraction = Fraction(0)
+    exit_rate: Fraction = Fraction(0)
+    kernel: str = "constant"
+    events: tuple[Event, ...] = ()
 
     if TYPE_CHECKING:
 
@@ -64,15 +80,28 @@ class SortingModel:
             chain: str = "full",
             budding: str = "b",
             budding_rate: Number = 1,
+            maturation_rate: Number = 0,
+            exit_rate: Number = 0,
+            kernel: str = "constant",
+            events: Iterable[Event] = (),
         ) -> None: ...
 
     def __post_init__(self) -> None:
         for name in ("n_a", "n_b"):
             object.__setattr__(self, name, whole(getattr(self, name), name))
-        for name in ("ratio", "phi_star", "budding_rate"):
+        for name in ("ratio", "phi_star", "budding_rate", "maturation_rate", "exit_rate"):
             object.__setattr__(self, name, rational(getattr(self, name), name, positive=name == "budding_rate"))
         one_of(self.chain, "chain", CHAINS)
         one_of(self.budding, "budding", WHAT_BUDS)
+        if callable(self.kernel):
+            raise InputError('a kernel of your own is the rate of an event: Event("fusion", takes=2, ...)')
+        one_of(self.kernel, "kernel", KERNELS)
+        object.__setattr__(self, "events", checked_events(self.events))
+        if self.chain != "full" and (words := variant_words(self)):
+            raise InputError(f"the {self.chain} model has the paper's events only, and no {words[0]}; use the full one")
+        for name, replaced in _REPLACED.items():
+            if getattr(self, name) != VARIANTS[name] and (replaced, "b") in map(key_of, self.events):
+                raise InputError(f"your event {replaced} replaces ours, so `{name}` would have no effect; leave it out")
         if self.n_a + self.n_b == 0:
             raise InputError("the mother is empty: `n_a` + `n_b` must be at least 1")
         if self.chain in LIMITS and self.budding == "both":
@@ -120,11 +149,24 @@ def split_mother(n0: Number, phi0: Number) -> tuple[int, int]:
 def parameters(model: Any) -> dict[str, Any]:
     """The parameters of any model, under their command-line names."""
     fields = dict(vars(model))
+    if isinstance(model, SortingModel):  # only those variants that it has
+        fields = {name: value for name, value in fields.items() if value != VARIANTS.get(name)}
+        fields |= {"events": json.dumps(stored_events(model.events))} if model.events else {}
     return {"model": fields.pop("chain"), "budding": fields.pop("budding")} | fields if "chain" in fields else fields
 
 
-def describe(model: SortingModel | PoolModel) -> str:
+def variant_words(model: SortingModel | PoolModel) -> list[str]:
+    """How a model differs from the paper's."""
+    rates = ((name, getattr(model, f"{name}_rate", 0)) for name in ("maturation", "exit"))
+    words = [f"{name} at {exact_text(Fraction(rate))}" for name, rate in rates if rate]
+    words += [f"{'own' if callable(model.kernel) else model.kernel} kernel"] * (model.kernel != "constant")
+    return words + [f"own event {event.name}" for event in getattr(model, "events", ())]
+
+
+def describe(model: SortingModel | PoolModel | PatchModel) -> str:
     """The model in one line."""
+    if isinstance(model, PatchModel):
+        return "patch model, " + ", ".join(f"{name} = {value}" for name, value in vars(model).items())
     if isinstance(model, PoolModel):
         parts = ["pure pool", f"N = {model.n}"]
     elif model.chain in LIMITS:
@@ -141,4 +183,4 @@ def describe(model: SortingModel | PoolModel) -> str:
         parts.append("both species bud")
     if model.budding_rate != 1:
         parts.append(f"K = {exact_text(model.budding_rate)}")
-    return ", ".join(parts)
+    return ", ".join(parts + variant_words(model))

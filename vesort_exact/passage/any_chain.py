@@ -1,4 +1,4 @@
-"""Certified passage times and stationary laws of users' own chains."""
+"""Certified passage times, stationary laws and time courses of users' own chains."""
 
 from __future__ import annotations
 
@@ -6,20 +6,25 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from .._support.balls import ball, doubles
 from .._support.compiled import Array, uncompiled
 from .._support.digits import LOG_ERROR, round_up
 from .._support.errors import InputError, not_reached
 from .._support.numbers import proportion, quoted
-from .._support.progress import ProgressOption, reporting
+from .._support.progress import Progress, ProgressOption, reporting
+from .._support.runtime import require_memory
 from ..chains import user_chains
 from ..model.chain import Chain, start_of
+from ..model.patches import PatchModel
 from ..solvers import choice, graph, stationary
-from ..solvers.balls import ball, doubles
 from ..solvers.direct import rational
+from ..solvers.in_time.problem import MOST_LEFT
 from ..solvers.result import PassageTime, time_fields
 from .exact import exact_fields
 
@@ -38,15 +43,33 @@ class StationaryLaw:
     method: str
 
 
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ChainCourse:
+    """``probabilities[i, j]`` is the chance of ``states[j]`` at ``times[i]``.
+
+    ``abs_error_bound`` is proved for each of them, and for any sum over states. That includes the states which are not
+    listed because they are hardly reached by the last time.
+    """
+
+    times: Array
+    states: Sequence[Any]
+    probabilities: Array
+    abs_error_bound: float
+    method: str
+
+    def __repr__(self) -> str:
+        size = f"{self.times.size:,} times, {len(self.states):,} states"
+        return f"ChainCourse({size}, abs_error_bound={self.abs_error_bound:g}, method={self.method!r})"
+
+
 def _is_small(chain: graph.SparseChain) -> bool:
     return chain.size <= 200 and chain.rates.nnz <= 2000
 
 
 def _require_certain_passage(chain: graph.SparseChain, states: Sequence[Any]) -> None:
-    leaving = np.flatnonzero(chain.exits[:, 0])
-    if not leaving.size:
+    if not chain.exits.any():
         raise InputError(f"the target cannot be reached from the start (searched {chain.size:,} states)")
-    for trapped in np.flatnonzero(~graph.reachable(chain.rates.T, leaving))[:1]:
+    for trapped in graph.trapped(chain)[:1]:
         raise InputError(
             f"the mean time is infinite: the start leads to {quoted(states[trapped])}, "
             "from which the target cannot be reached"
@@ -69,7 +92,7 @@ def passage_time(
     chain : Chain
         Your own chain.
     target : callable, collection or mask
-        A test on a state, a set or list of states, or a boolean mask over the states 0, 1, …
+        A test on a state, a set or list of states, one state that is a tuple, or a boolean mask over the states 0, 1, …
     rtol : float
         The relative error to prove for the mean.
     exact : bool
@@ -92,7 +115,7 @@ def passage_time(
     Fraction(111, 1)
     """
     rtol, start = proportion(rtol, "rtol"), start_of(chain)
-    stop = user_chains.as_test(target, start, user_chains.matrix_size(chain))
+    stop = user_chains.as_test(target, chain)
     if stop(start):
         fields = time_fields(ball(0), ball(0) if std else None)
         return PassageTime(
@@ -152,4 +175,27 @@ def stationary_law(chain: Chain, *, rtol: float = 1e-8, progress: ProgressOption
         raise not_reached(error)
     return StationaryLaw(
         states=states, probabilities=probabilities, log10_probabilities=log10, rel_error_bound=error, method=law.method
+    )
+
+
+def chain_course(model: Chain | PatchModel, times: Array, progress: Progress) -> ChainCourse:
+    chain = model if isinstance(model, Chain) else model.chain()
+    stop = partial(user_chains.is_absorbing, chain) if isinstance(model, Chain) else model.is_sorted
+    at, back = np.unique(times, return_inverse=True)
+    states: Sequence[Any] = [start_of(chain)]
+    chances, error, method = np.ones((at.size, 1)), 0.0, "no event"
+    for problem, states in () if stop(start_of(chain)) else user_chains.ever_larger(chain, stop):
+        require_memory(
+            48.0 * len(states) * at.size, f"{len(states):,} states at {at.size:,} times", "ask for fewer `times`"
+        )
+        each = sparse.eye_array(len(states), format="csr")
+        found, left = problem.means(at, each[:, : problem.chain.size], each[:, problem.chain.size :], progress)
+        chances, error, method = np.minimum(found.live + found.ended, 1), found.error, found.method
+        if left <= MOST_LEFT:
+            break
+    if whole := user_chains.whole_matrix(chain):  # then column j is state j
+        reached, chances = chances, np.zeros((at.size, len(whole[1])))
+        chances[:, states], states = reached, whole[1]
+    return ChainCourse(
+        times=times, states=states, probabilities=chances[back], abs_error_bound=round_up(error), method=method
     )

@@ -14,6 +14,7 @@ from .._support.numbers import MAX_DECADES, Number, rational
 from .._support.progress import Progress, ProgressOption, reporting, status
 from ..estimates.extrapolation import WORST_ERROR, Ladder, estimate, estimates
 from ..model.laws import shedding_rate
+from ..model.scheme import require_restated
 from ..model.sorting import SortingModel, require_model, starts_sorted
 from ..theory.balance import macro_share
 from .mean_time import checked_rtol, needs_estimate, solve
@@ -146,6 +147,7 @@ def trade_off(
         raise InputError("give either a SortingModel, or `n_a` and `n_b`")
     base = SortingModel(ratio=0, **given) if model is None else model
     require_model(base)
+    require_restated(base, "the trade-off", "make a table over `ratio`")
     if rtol is not None and not estimate:
         raise InputError("`rtol` applies with `estimate=True` only")
     limit, rtol = math.log10(rational(budget, "budget", positive=True)), checked_rtol(rtol, estimate)

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from flint import arb
 
+from .._support.balls import ball, precision, to_fmpq, unpack, wide_sum
 from .._support.compiled import uncompiled
+from .._support.digits import round_up
 from .._support.errors import AccuracyError, not_reached
 from .._support.numbers import UNIT_ROUNDOFF
 from .._support.progress import Progress
 from .._support.runtime import available_memory
-from ..chains import census, partitions, stored
+from ..chains import census, stored
 from ..chains.reduced import line_moments
-from ..model.events import mother_rates
+from ..model.laws import mother_rates
+from ..model.scheme import B
 from ..model.sorting import SortingModel
 from ..solvers import choice, renewal
-from ..solvers.balls import precision, to_fmpq, unpack, wide_sum
 from ..solvers.direct import line
 from ..solvers.iterative.multilevel import Multilevel
 from ..solvers.result import time_fields
@@ -27,7 +29,6 @@ from .plan import Plan
 from .result import Daughters, SortingTime, daughters_of
 
 _MATRIX_FREE = "matrix-free multilevel"
-_SMALL_CHAIN = 200
 _MAX_LINE_IN_BALLS = 2_000_000
 
 
@@ -47,7 +48,7 @@ def _result(model: SortingModel, found: renewal.Moments, **fields: Any) -> Sorti
     error = 0.0
     if len(chances) == 2:
         fields |= {"chance_a_left": min(chances[0][0], 1.0), "chance_b_left": min(chances[1][0], 1.0)}
-        error = max(bound for value, _, bound in chances if value)
+        error = max((bound for value, _, bound in chances if value), default=0.0)
     return SortingTime(**time_fields(found.mean, found.std, model.budding_rate, error), **fields)
 
 
@@ -82,25 +83,51 @@ def by_recurrence(model: SortingModel, request: Request) -> SortingTime:
 
 
 def by_stored_chain(model: SortingModel, request: Request) -> SortingTime:
-    """Any of the four chains, with its transitions in memory."""
+    """Any model's chain, with its transitions in memory."""
     request.progress("building the chain")
-    with uncompiled(census.transient_states(model) <= _SMALL_CHAIN and request.method != "multilevel"):
-        built = stored.build(model)
+    return _of_built(stored.build(model, progress=request.progress), request)
+
+
+def _of_built(built: stored.StoredChain, request: Request) -> SortingTime:
+    with uncompiled(built.chain.size <= stored.SMALL and request.method != "multilevel"):
         return choice.with_solver(built.chain, partial(_solve_stored, built, request), request.method, request.progress)
+
+
+def by_projection(model: SortingModel, request: Request, rtol: float) -> SortingTime:
+    """With events that add mass: the time until sorting or too much mass, for more and more of it.
+
+    That time rises to the true one. What is left of the rise cannot be proved, and is estimated by its last step.
+    """
+    before = None
+    for built in stored.ever_larger(model, progress=request.progress):
+        stored.require_ending(built)
+        found = _of_built(built, request)
+        if not built.cut:
+            return found
+        if before and (lost := abs(1 - found.chance_a_left - found.chance_b_left)) < rtol / 10:
+            mean, std = (
+                new and old and round_up(abs(1 - old / new) + lost + 2 * request.rtol)
+                for old, new in ((before.mean, found.mean), (before.std, found.std))
+            )
+            if mean and mean <= rtol:
+                errors = {"rel_error_estimate": mean, "std_rel_error_estimate": std}
+                method = f"finite state projection, by {found.method}"
+                return replace(found, **errors, rel_error_bound=None, std_rel_error_bound=None, method=method)
+        before = found
+    raise AssertionError("the chains end with a whole one")
 
 
 def _solve_stored(built: stored.StoredChain, request: Request, solver: choice.StoredSolver, method: str) -> SortingTime:
     time = renewal.occupancy(solver, request.rtol)
     found = renewal.moments(solver, time, request.rtol, std=request.std)
+    if built.cut:  # the last exit is no ending, and the others must not be taken for certain
+        found = replace(found, exit_chances=[*found.exit_chances[:-1], ball(0)][:2])
     daughters = None
     if request.daughters:
-        last = built.last_states(0)  # all have N_B = 1, and so the same rate out
-        pool = built.pools[1].counts
-        assert pool is not None
-        held = pool[built.members[1][last]]
-        held[:, 1] += 1  # the bud that sorts the mother
-        columns = 1, *held[:, 1:].T, partitions.largest_sizes(held)
-        sums = [wide_sum(time.x[last] * column, solver.cycle.exponents[last], UNIT_ROUNDOFF) for column in columns]
+        held = built.ends.counts(B, built.model.n_b).toarray()[:, 1:]
+        columns = np.ones(len(held)), *held.T, built.ends.totals(B)[2]
+        rounding = built.chain.rate_error + (np.diff(built.to_ends.indptr).max() + 2) * UNIT_ROUNDOFF
+        sums = [wide_sum(time.x * (built.to_ends @ column), solver.cycle.exponents, rounding) for column in columns]
         daughters = daughters_of(sums, 2.01 * time.error)
     return _result(
         built.model, found, method=method, states=built.chain.size, iterations=solver.iterations, daughters=daughters

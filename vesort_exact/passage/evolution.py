@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,19 +12,23 @@ from scipy import sparse
 
 from .._support.compiled import Array
 from .._support.digits import round_up
-from .._support.errors import AccuracyError, InputError, LimitError
+from .._support.errors import InputError, LimitError
 from .._support.numbers import UNIT_ROUNDOFF, flat_numbers
 from .._support.progress import Progress, ProgressOption, reporting
 from .._support.runtime import require_memory
-from ..chains import partitions, stored, stored_pool
-from ..model.events import is_restated
+from ..chains import partitions, stored, user_chains
+from ..chains.explorer import States
+from ..chains.rules import Rules
+from ..model.chain import Chain
+from ..model.patches import PatchModel
 from ..model.pool import PoolModel, starts_whole
+from ..model.scheme import A, B, Scheme, is_restated, scheme_of
 from ..model.sorting import SortingModel, describe
-from ..solvers import choice, graph, stationary
-from ..solvers.balls import ball, doubles
-from ..solvers.cycle import row_sums
-from ..solvers.in_time import distributions
-from ..solvers.in_time.uniformization import QuasiStationary, Walk, followed, with_walk
+from ..solvers import graph
+from ..solvers.direct.rational import Rows
+from ..solvers.in_time.distributions import Means
+from ..solvers.in_time.problem import MOST_LEFT, Problem
+from .any_chain import chain_course
 from .law import require_reach
 
 MAX_POOL = 52  # 281,589 states
@@ -35,7 +39,8 @@ class Quantities:
     """By name, an array with a row for each time.
 
     ``n_b`` and ``n_a`` are laws from 0, ``compartments`` a law from 1, ``counts_b`` and ``counts_a`` mean counts from
-    size 1, and ``phi`` has one column. ``error`` bounds the total variation of the law behind them.
+    size 1, and ``phi`` has one column. ``error`` bounds the total variation of the law behind them. If the chain was
+    ``cut`` off, it bounds the error of a probability.
     """
 
     live: dict[str, Array]
@@ -43,83 +48,68 @@ class Quantities:
     error: float
     method: str
     states: int
+    cut: bool
 
 
 def _one_hot(index: Array, size: int) -> Any:
     return sparse.csr_array((np.ones(index.size), (index, np.arange(index.size))), shape=(size, index.size))
 
 
-def _of_mother(built: stored.StoredChain, states: Array, budded: int | None = None) -> dict[str, Any]:
-    """The quantities in these states; or just after the last unit of a species (0 is A) has budded from them."""
-    model, found, mother = built.model, {}, []
-    for species, (name, units) in enumerate((("a", model.n_a), ("b", model.n_b))):
-        pool, members, last = built.pools[species], built.members[species][states], int(species == budded)
-        mother.append(units - pool.mass[members] - last)
-        if name == "b" or model.budding == "both":
-            found[f"n_{name}"] = _one_hot(mother[-1], units + 1)
-            if pool.counts is not None:
-                counts = pool.counts[members, 1 : units + 1]
-                counts[:, 0] += last
-                found[f"counts_{name}"] = sparse.csr_array(counts.T).astype(float)
-    if model.budding == "both":
-        found["phi"] = sparse.csr_array([mother[1] / (mother[0] + mother[1])])
-    return found
+def _observed(states: States, scheme: Scheme, most: list[int]) -> dict[str, Any]:
+    """The quantities in these states."""
+    found = {}
+    for species in sorted(scheme.moving):
+        found[f"n_{'ab'[species]}"] = _one_hot(states.mother(species), most[species] + 1)
+        if species in scheme.pools:
+            found[f"counts_{'ab'[species]}"] = sparse.csr_array(
+                states.counts(species, most[species]).T[1:], dtype=float
+            )
+    return found | {"phi": sparse.csr_array([states.mother(B) / (states.mother(A) + states.mother(B))])}
 
 
-def _named(parts: dict[str, Any], found: distributions.Means, states: int) -> Quantities:
+def _named(parts: dict[str, Any], found: Means, problem: Problem) -> Quantities:
     cuts = np.cumsum([part.shape[0] for part in parts.values()])[:-1]
     live, ended = (dict(zip(parts, np.split(half, cuts, axis=1), strict=True)) for half in (found.live, found.ended))
-    return Quantities(live, ended, found.error, "uniformization" + " until it settles" * found.from_tail, states)
+    return Quantities(live, ended, found.error, found.method, problem.chain.size, problem.cut)
 
 
 def _sorting(model: SortingModel, times: Array, progress: Progress) -> Quantities:
-    built = stored.build(model)
-    chain, size = built.chain, built.chain.size
-    parts, endings = _of_mother(built, np.arange(size)), []
-    for way, rates in enumerate(chain.exits.T):
-        last = built.last_states(way)
-        after = sparse.vstack(list(_of_mother(built, last, 1 - way).values()))
-        endings.append(after @ sparse.csr_array((rates[last], (np.arange(last.size), last)), shape=(last.size, size)))
-    matrices = sparse.vstack(list(parts.values()), format="csr"), graph.total(endings)
-    solver, _ = choice.solver_for(chain, progress=progress)
-    rate = float(model.budding_rate)
-    found = _named(
-        parts, with_walk(solver, lambda walk: distributions.means_at(walk, times, rate, *matrices, progress)), size
-    )
-    for half in (found.live, found.ended):
-        for name in ("a", "b"):
-            if f"n_{name}" in half:  # the reduced chain's one daughter holds what the mother lacks
-                half.setdefault(f"counts_{name}", half[f"n_{name}"][:, -2::-1])
-        n_b = np.arange(model.n_b + 1)
-        half.setdefault("phi", half["n_b"] @ (n_b / (model.n_a + n_b))[:, None])
-    return found
+    scheme = scheme_of(model)
+    for built in stored.ever_larger(model, progress=progress):
+        problem, halves = stored.require_ending(built).problem(), (built.states, built.ends)
+        most = [max(int((s.mother(of) + s.totals(of)[1]).max(initial=1)) for s in halves) for of in (A, B)]
+        parts = [_observed(states, scheme, most) for states in halves]
+        values, at_ends = (sparse.vstack(list(part.values()), format="csr") for part in parts)
+        found, left = problem.means(times, values, at_ends, progress)
+        if left <= MOST_LEFT:
+            break
+    return _named(parts[0], found, problem)
 
 
 def _pool(pool: PoolModel, times: Array, whole: bool, progress: Progress) -> Quantities:
-    chain, counts, _ = stored_pool.build(pool)
-    try:
-        law = stationary.solve(chain, lambda at: str(partitions.sizes_of(counts[at])), 2e-9, progress=progress)
-        chances, defect = doubles(law.mantissas, law.exponents)[0], max(law.error / 4, 1e-11)
-    except AccuracyError:  # the walk then goes all the way
-        chances, defect = np.zeros(chain.size), 0.0
+    chain, counts, _ = stored.build_pool(pool)
     order = np.arange(chain.size)[:: 1 if whole else -1]  # the first is one compartment, the last single vesicles
-    chain = graph.SparseChain(chain.rates[order][:, order], chain.exits, chain.rate_error)
-    settled = QuasiStationary(chances[order], ball(0), defect, np.zeros(chain.size))
-    held = counts[order, 1 : pool.n + 1]
+    hints = (None if hint is None else np.abs(hint[order] - hint[order[0]]) for hint in (chain.groups, chain.levels))
+    chain, counts = (
+        graph.SparseChain(chain.rates[order][:, order], chain.exits, chain.rate_error, *hints),
+        counts[order],
+    )
+
+    def exact() -> Rows:
+        return user_chains.rows_among([*map(partitions.sizes_of, counts)], chain.size, Rules(pool).of_pool)
+
+    held, problem = (
+        counts[:, 1 : pool.n + 1],
+        Problem(chain, sparse.csr_array(chain.exits), False, exact, pool.budding_rate),
+    )
     parts = {"counts_b": sparse.csr_array(held.T).astype(float), "compartments": _one_hot(held.sum(axis=1) - 1, pool.n)}
     values = sparse.vstack(list(parts.values()), format="csr")
-    out, rate = row_sums(chain.rates.indptr, chain.rates.data, np.zeros(chain.size)), float(pool.budding_rate)
-    found = followed(
-        lambda walk: distributions.means_at(walk, times, rate, values, sparse.csr_array(values.shape), progress),
-        partial(Walk, chain, out, np.ones(chain.size, bool), settled),
-        settled.law if defect else None,
-    )
-    return _named(parts, found, chain.size)
+    return _named(parts, problem.means(times, values, values[:, :0], progress)[0], problem)
 
 
 def require_course(model: SortingModel | PoolModel) -> None:
     """Refuse, at once, a model whose course is out of reach."""
-    if isinstance(model, SortingModel):
+    if not isinstance(model, PoolModel):
         require_reach(model, "the time course", "`simulate.course|simulate course` works at any size")
     elif model.n > MAX_POOL:
         raise LimitError(
@@ -131,7 +121,7 @@ def require_course(model: SortingModel | PoolModel) -> None:
 def quantities(model: SortingModel | PoolModel, times: Array, whole: bool, progress: Progress) -> Quantities:
     """At rising times. A pool starts as one compartment if ``whole``, and otherwise as single vesicles."""
     require_course(model)
-    units = model.n if isinstance(model, PoolModel) else model.n_b + model.n_a * (model.budding == "both")
+    units = model.n if isinstance(model, PoolModel) else sum(map(scheme_of(model).most, scheme_of(model).moving))
     require_memory(80.0 * units * times.size, f"a course at {times.size:,} times", "ask for fewer `times`")
     return _pool(model, times, whole, progress) if isinstance(model, PoolModel) else _sorting(model, times, progress)
 
@@ -145,7 +135,7 @@ class TimeCourse:
     Attributes
     ----------
     n_b_law, n_a_law
-        The law of the mother's units of B, and of A if that buds too; index 0 is none.
+        The law of the mother's units of B, and of A if they can change; index 0 is none.
     survival, mean_phi
         The chance of not yet being sorted, and the mean of the mother's share of B.
     compartments_law
@@ -154,6 +144,7 @@ class TimeCourse:
         The error of each of those.
     mean_n_b, mean_counts, mean_counts_a, mean_error_bound
         The mean of N_B; the mean number of B and of A daughters of each size, with index 0 for size 1; their error.
+        If events add mass without bound, a mean has no proved bound, and that is ``inf``.
     std_n_b, std_error_bounds
         The standard deviation of N_B, and its error at each time.
     mean_field_counts
@@ -184,13 +175,13 @@ class TimeCourse:
         )
 
 
-def _moments(law: Array, error: float) -> dict[str, Any]:
+def _moments(law: Array, error: float, cut: bool = False) -> dict[str, Any]:
     units = np.arange(law.shape[1])
     mean = law @ units
     std = np.sqrt(np.sum(law * (units - mean[:, None]) ** 2, axis=1))
     # The variance is the mean square about any centre, less the square of that centre's distance from the mean.
     doubt = error * np.maximum(mean, units[-1] - mean) ** 2 + (error * units[-1]) ** 2
-    bounds = doubt / np.maximum(std, np.sqrt(doubt))
+    bounds = doubt / np.maximum(std, np.sqrt(doubt)) + (math.inf if cut else 0)
     return {"n_b_law": law, "mean_n_b": mean, "std_n_b": std, "std_error_bounds": np.array([*map(round_up, bounds)])}
 
 
@@ -209,14 +200,19 @@ def _mean_field(pool: PoolModel, times: Array, whole: bool) -> Array | None:
 
 
 def time_course(
-    model: SortingModel | PoolModel, times: ArrayLike, *, start: str | None = None, progress: ProgressOption = None
-) -> TimeCourse:
+    model: SortingModel | PoolModel | PatchModel | Chain,
+    times: ArrayLike,
+    *,
+    start: str | None = None,
+    progress: ProgressOption = None,
+) -> Any:
     """Solve the master equation in time, with a proved error of about 1e-8 or less in probability.
 
     Parameters
     ----------
-    model : SortingModel or PoolModel
-        The full or the reduced chain, with either budding, or a pure pool.
+    model : SortingModel, PoolModel, PatchModel or Chain
+        The full or the reduced chain, with either budding; a pure pool; or a chain of your own, which need have no
+        bound.
     times : array_like
         Any times, in 1/K or in the unit of the model's ``budding_rate``.
     start : str, optional
@@ -226,9 +222,9 @@ def time_course(
 
     Returns
     -------
-    TimeCourse
+    TimeCourse or ChainCourse
         At each time the law of N_B with its mean and spread, φ, and the mean number of daughters of each size. For a
-        pool, the mean counts beside the mean field of Eq. 10.
+        pool, the mean counts beside the mean field of Eq. 10. For a Chain or the patch model, the chance of each state.
 
     Examples
     --------
@@ -241,6 +237,8 @@ def time_course(
         raise InputError("give at least one time in `times`")
     at, back = np.unique(asked, return_inverse=True)
     with reporting(progress) as report:
+        if isinstance(model, Chain | PatchModel):
+            return chain_course(model, asked, report)
         found = quantities(model, at, whole, report)
     total = {name: (live + found.ended[name])[back] for name, live in found.live.items()}
     units = max(total[name].shape[1] for name in total if name.startswith("counts"))
@@ -253,14 +251,17 @@ def time_course(
             "mean_field_counts": None if field is None else field[back],
         }
     else:
-        fields = _moments(total["n_b"], error) | {"n_a_law": total.get("n_a"), "mean_counts_a": total.get("counts_a")}
+        fields = _moments(total["n_b"], error, found.cut) | {
+            "n_a_law": total.get("n_a"),
+            "mean_counts_a": total.get("counts_a"),
+        }
         fields |= {"survival": np.minimum(found.live["n_b"].sum(axis=1), 1)[back], "mean_phi": total["phi"][:, 0]}
     return TimeCourse(
         model=model,
         times=asked,
         mean_counts=total["counts_b"],
         abs_error_bound=round_up(error),
-        mean_error_bound=round_up(error * units),
+        mean_error_bound=math.inf if found.cut else round_up(error * units),
         method=found.method,
         states=found.states,
         **fields,

@@ -7,14 +7,15 @@ from typing import Any
 
 from flint import arb, fmpq
 
+from .._support.balls import precision, to_fmpq, to_fraction
 from .._support.digits import SMALLEST
 from .._support.errors import LimitError
-from ..chains import census
-from ..chains.rules import Rules, State, is_sorted
+from ..chains import census, stored
+from ..chains.rules import Rules
 from ..chains.user_chains import explore
-from ..model.events import is_restated, mother_rates
+from ..model.laws import mother_rates
+from ..model.scheme import State, is_restated, is_sorted
 from ..model.sorting import SortingModel
-from ..solvers.balls import precision, to_fmpq, to_fraction
 from ..solvers.direct import line, rational
 from ..solvers.result import time_fields
 from .certified import singletons
@@ -68,7 +69,10 @@ def solve(model: SortingModel, *, std: bool, daughters: bool) -> SortingTime:
         fields = exact_fields(to_fraction(mean), to_fraction(variance) if std else None, model.budding_rate)
         return SortingTime(**fields, states=model.n_b, daughters=singletons(model) if daughters else None)
 
-    found = explore(State(model.n_a, model.n_b), Rules.of(model), is_sorted, 10 * rational.MAX_STATES, _INSTEAD)
+    # Building a variant also finds a bad rate, an impossible change, or a run with no end.
+    if not is_restated(model) and (states := stored.build(model).chain.size) > rational.MAX_STATES:
+        raise LimitError(f"{states:,} states are past the exact limit of {rational.MAX_STATES:,}; {_INSTEAD}")
+    found = explore(State(model.n_a, model.n_b), Rules(model), is_sorted, 100 * rational.MAX_STATES, _INSTEAD)
     mean, variance, chances = rational.passage(found.rows, variance=std)
     ends = [(found.stops[stop], chance) for stop, chance in chances.items()]
     a_left = sum((chance for state, chance in ends if state.n_b == 0), Fraction(0))

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 
+from .._support.balls import ball
 from .._support.errors import AccuracyError, InputError, LimitError, not_reached
 from .._support.numbers import proportion
 from .._support.progress import Progress, ProgressOption, reporting, silent
 from ..model.patches import PatchModel
+from ..model.scheme import B, is_restated, scheme_of
 from ..model.sorting import LIMITS, SortingModel, require_model, starts_sorted
-from ..solvers.balls import ball
 from ..solvers.result import time_fields
 from .plan import MAX_LINE, plan
 from .result import SortingTime
@@ -75,7 +76,7 @@ def needs_estimate(model: SortingModel) -> bool:
     """Whether this is a full chain past those that an estimate would solve on its way."""
     from ..estimates.extrapolation import TOPS
 
-    if starts_sorted(model) or model.budding == "both":
+    if starts_sorted(model) or model.budding == "both" or not is_restated(model):
         return False
     return model.chain == "full-limit" or (
         model.chain == "full" and model.n_b > (TOPS[-1] if model.ratio else MAX_LINE)
@@ -87,6 +88,12 @@ def solve_or_estimate(model: SortingModel, rtol: float, std: bool, progress: Pro
         from ..estimates.extrapolation import estimate
 
         return SortingTime(**vars(estimate(model, rtol, std, progress)))
+    if not starts_sorted(model) and model.events and scheme_of(model).source:
+        from . import certified
+
+        return certified.by_projection(
+            model, certified.Request(min(rtol / 10, PROVED_RTOL), std, False, "auto", progress), rtol
+        )
     if rtol > PROVED_RTOL:  # more digits cost little
         with suppress(AccuracyError):
             return solve(model, rtol=PROVED_RTOL, std=std, progress=progress)
@@ -117,6 +124,7 @@ def sorting_time(
     estimate : bool
         Past N_B0 = 52, extrapolate the full chain (budding b) from smaller ones. The result then has a
         ``rel_error_estimate`` in place of a bound, and no standard deviation if that would be over 10% off.
+        If your events add mass without bound, the mean is an estimate too.
     std : bool
         Also find the standard deviation, which takes a second solve. The continuum limit has none.
     daughters : bool
@@ -158,6 +166,8 @@ def sorting_time(
         raise InputError("`daughters` and `method` do not apply to an estimate")
     if daughters and (model.chain, model.budding) != ("full", "b"):
         raise InputError("daughter sizes at sorting need the full chain with budding b")
+    if daughters and not is_restated(model) and not (scheme_of(model).moving == (B,) and scheme_of(model).conserves(B)):
+        raise InputError("daughter sizes at sorting need events that keep the units of A and of B; see the time course")
     if daughters and model.n_b > _MOST_DAUGHTER_SIZES and model.ratio == 0:
         raise LimitError(
             f"daughter sizes are listed for `n_b` up to {_MOST_DAUGHTER_SIZES:,}; without fusion all are 1"

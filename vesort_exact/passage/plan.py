@@ -9,7 +9,7 @@ from .._support.errors import InputError, LimitError
 from .._support.numbers import one_of
 from .._support.runtime import available_memory, thread_count
 from ..chains import census
-from ..model.events import is_restated
+from ..model.scheme import is_restated
 from ..model.sorting import SortingModel, starts_sorted
 
 METHODS = ("auto", "elimination", "multilevel", "matrix-free")
@@ -72,7 +72,7 @@ def plan(model: SortingModel, method: str = "auto", *, std: bool = False) -> Pla
         return Plan("recurrence", model.n_b, seconds=model.n_b * _CORE_SECONDS["recurrence"])
     runs = is_restated(model) and model.chain == "full" and model.ratio > 0
     if method == "matrix-free" and not runs:
-        raise InputError("the matrix-free method is for the full chain with a ratio above 0")
+        raise InputError("the matrix-free method is for the paper's full chain, with no variant and a ratio above 0")
     if method == "matrix-free" or (method == "auto" and runs and states > _ELIMINATED_STATES and can_compile()):
         return (_matrix_free if single else _product)(model, states, std)
     memory = census.stored_bytes(model)

@@ -8,9 +8,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from .._support.balls import Ball, precision, unpack_all
 from .._support.digits import round_up
 from .._support.numbers import UNIT_ROUNDOFF
-from ..solvers.balls import Ball, precision, unpack_all
 from ..solvers.result import PassageTime
 
 

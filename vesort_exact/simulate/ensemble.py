@@ -19,11 +19,12 @@ from .._support.errors import AccuracyError, LimitError
 from .._support.numbers import proportion, random_seed, whole
 from .._support.progress import Progress, ProgressOption, reporting, silent, status
 from .._support.runtime import in_parallel, require_memory
-from ..model.events import mother_rates
+from ..model.laws import mother_rates
+from ..model.scheme import require_restated
 from ..model.sorting import SortingModel, require_chain
 from . import gillespie
-from .gillespie import LARGE, LARGE_MASS, MOTHER, RUN, SINGLES, Machine
-from .runs import SLICE, machine_for, times
+from .gillespie import LARGE, LARGE_MASS, MOTHER, RUN, SINGLES, SLICE, Machine
+from .runs import machine_for, times
 
 REPLICAS = 16
 _STUDENT = 2.131  # the 97.5% point at 15 degrees of freedom
@@ -243,6 +244,7 @@ def rare(
     True
     """
     require_chain(model, "a simulation")
+    require_restated(model, "the weighted ensemble", "use `simulate.times|simulate times`")
     rtol, seed, most = (
         min(proportion(rtol, "rtol"), _WORST_ERROR),
         random_seed(seed),

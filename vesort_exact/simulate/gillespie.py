@@ -1,4 +1,4 @@
-"""The direct method for both chains and the pure pool, in O(log N) an event.
+"""The direct method for the paper's events, in both chains and the pure pool, in O(log N) an event.
 
 Each species keeps its singletons as a count and its larger daughters in a list, with a Fenwick tree over
 their sizes to pick one in proportion to size. The kernel can stop and resume after any event.
@@ -7,20 +7,25 @@ their sizes to pick one in proportion to size. The kernel can stop and resume af
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numba.extending import register_jitable
 
 from .._support.compiled import Array, kernel, leaf
+from ..model.events import key_of
 from ..model.laws import effective_selectivity, selectivity, shedding_rate
+from ..model.scheme import A, B, Process
 
 for _law in (selectivity, effective_selectivity, shedding_rate):
     register_jitable(_law)
 
-A, B = 0, 1
 START, MOTHER, SINGLES, LARGE, LARGE_MASS = range(5)  # the columns of a species' row
 RUN, EVENTS = 0, 1  # the columns of the third row
 BUD, BACK, SHED, FUSE = range(4)
+_KINDS = {"budding": BUD, "back fusion": BACK, "shedding": SHED, "fusion": FUSE}
+ROW, IN_RUN, IN_ALL, MOST_IN_RUN = range(4)  # where a recording on a grid stands: its row, and counts of events
+SLICE = 2_000_000  # events between two looks at Ctrl-C
 
 
 @leaf
@@ -174,6 +179,39 @@ def advance(
     return made
 
 
+@kernel
+def record(
+    rng: np.random.Generator, rules: Any, arrays: Any, waits: Array, cursor: Array, frames: Array, large: Array
+) -> Array:
+    """Go on filling rows of ``frames``: for each species, the mother, the singletons and the number of larger
+    daughters, whose sizes go to ``large``. Returns how many that was, once it is full or after a slice of events.
+
+    The process has no memory, so it can stop at each time of the grid and draw its next event afresh.
+    """
+    state, sizes, tree, clock, first = arrays
+    result, no_log, used, made = np.empty((1, 4)), np.empty((0, 6)), np.zeros(2, np.int64), 0
+    while cursor[ROW] < len(frames) and made < SLICE and used.max() + sizes.shape[1] <= large.shape[1]:
+        at = cursor[ROW] % waits.size
+        if rules[4] or (state[0, MOTHER] and state[1, MOTHER]):
+            events = advance(rng, rules, (2**62, waits[at], SLICE), state, sizes, tree, clock, result, no_log, True)
+            made, cursor[IN_RUN], cursor[IN_ALL] = made + events, cursor[IN_RUN] + events, cursor[IN_ALL] + events
+            cursor[MOST_IN_RUN] = max(cursor[MOST_IN_RUN], cursor[IN_RUN])
+            if not state[2, RUN]:
+                break
+            state[2, RUN] = state[2, EVENTS] = 0
+        for species in range(2):
+            row, count = frames[cursor[ROW], species], state[species, LARGE]
+            row[0], row[1], row[2] = state[species, MOTHER], state[species, SINGLES], count
+            for slot in range(count):
+                large[species, used[species] + slot] = sizes[species, slot]
+            used[species] += count
+        cursor[ROW] += 1
+        if at == waits.size - 1:
+            restart(state, sizes, tree, first)
+            cursor[IN_RUN] = 0
+    return used
+
+
 class Machine:
     """The arrays of one stream of runs."""
 
@@ -183,6 +221,7 @@ class Machine:
         slots = 1 << (1 if reduced else max(n_b, both * n_a) // 2).bit_length()
         self.state, self.clock = np.zeros((3, 5), np.int64), np.zeros(1)
         self.sizes, self.tree = np.zeros((2, 2, slots), np.int64)
+        self.room, self._units, self._pool = slots, n_b * pure, np.zeros(2, np.int64)
         if pure:
             self.state[B, SINGLES] = n_b
         else:
@@ -197,39 +236,22 @@ class Machine:
             self.state[2, RUN] = 0
         return made, over
 
+    def restart(self, *, whole: bool) -> None:
+        """``whole`` says how a pool starts, now and in each later run on a grid."""
+        self._pool[:] = (0, self._units) if whole else (self._units, 0)
+        restart(self.state, self.sizes, self.tree, self._pool)
+
+    def record(self, waits: Array, cursor: Array, frames: Array, large: Array) -> Array:
+        """``large`` needs more columns than ``room``."""
+        arrays = self.state, self.sizes, self.tree, self.clock, self._pool
+        return record(self.rng, self.rules, arrays, waits, cursor, frames, large)
+
+    def rows_of(self, process: Process, log: Array) -> Array:
+        """Where it happens in a log."""
+        fits = (log[:, 2] == process.species) & (log[:, 3] == _KINDS[key_of(process.event)[0]])
+        return np.flatnonzero(fits & ((log[:, 4] > 0) == (process.event.takes > 0)))
+
     def daughters(self) -> Array:
         """The sizes of the B daughters, largest first."""
         large = -np.sort(-self.sizes[B, : self.state[B, LARGE]])
         return np.concatenate([large, np.ones(self.state[B, SINGLES], np.int64)])
-
-
-@kernel
-def replay(log: Array, species: int, units: int, indptr: Array, sizes: Array, counts: Array) -> int:
-    """One species' daughters after each row of a log, as CSR rows. A negative species starts a run.
-
-    Returns the number of entries; with no room in ``sizes`` it only counts them.
-    """
-    kinds = np.zeros((2, 4 + int(math.sqrt(2.0 * units))), np.int64)  # the distinct sizes, and their counts
-    held = used = 0
-    for row in range(len(log)):
-        if log[row, 2] < 0:
-            held = 0
-        elif log[row, 2] == species:
-            kind, size, other = log[row, 3], int(log[row, 4]), int(log[row, 5])
-            made = size + 1 if kind == BUD else size - 1 if kind == SHED else size + other if kind == FUSE else 0
-            for changed, change in ((size, -1), (1, 1) if kind == SHED else (other, -1), (made, 1)):
-                if changed:
-                    at = 0
-                    while at < held and kinds[0, at] != changed:
-                        at += 1
-                    if at == held:
-                        kinds[0, at], kinds[1, at], held = changed, 0, held + 1
-                    kinds[1, at] += change
-                    if kinds[1, at] == 0:
-                        held -= 1
-                        kinds[0, at], kinds[1, at] = kinds[0, held], kinds[1, held]
-        for at in range(held if sizes.size else 0):
-            sizes[used + at], counts[used + at] = kinds[0, at], kinds[1, at]
-        used += held
-        indptr[row + 1] = used
-    return used

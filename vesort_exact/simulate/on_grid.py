@@ -9,59 +9,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._support.compiled import Array, kernel
+from .._support.compiled import Array
 from .._support.errors import InputError, LimitError
 from .._support.numbers import flat_numbers, random_seed, whole
 from .._support.progress import ProgressOption, reporting, status
 from .._support.runtime import in_parallel, require_memory
 from ..formats.logs import EventLog, stack
 from ..model.pool import PoolModel, starts_whole
+from ..model.scheme import A, B, scheme_of
 from ..model.sorting import SortingModel
-from . import gillespie
-from .gillespie import EVENTS, LARGE, MOTHER, RUN, SINGLES, Machine
-from .runs import SLICE, machine_for, stopping
+from .gillespie import IN_ALL, MOST_IN_RUN, ROW
+from .runs import machine_for, stopping
 
-_ROW, _IN_RUN, _IN_ALL, _MOST_IN_RUN = range(4)
 _ROOM = 1 << 20
 
 
-@kernel
-def _record(
-    rng: np.random.Generator, rules: Any, arrays: Any, waits: Array, cursor: Array, frames: Array, large: Array
-) -> Array:
-    """Go on filling rows of ``frames``: for each species, the mother, the singletons and the number of larger
-    daughters, whose sizes go to ``large``. Returns how many that was, once it is full or after a slice of events.
-
-    The process has no memory, so it can stop at each time of the grid and draw its next event afresh.
-    """
-    state, sizes, tree, clock, first = arrays
-    result, no_log, used, made = np.empty((1, 4)), np.empty((0, 6)), np.zeros(2, np.int64), 0
-    while cursor[_ROW] < len(frames) and made < SLICE and used.max() + sizes.shape[1] <= large.shape[1]:
-        at = cursor[_ROW] % waits.size
-        if rules[4] or (state[0, MOTHER] and state[1, MOTHER]):
-            events = gillespie.advance(
-                rng, rules, (2**62, waits[at], SLICE), state, sizes, tree, clock, result, no_log, True
-            )
-            made, cursor[_IN_RUN], cursor[_IN_ALL] = made + events, cursor[_IN_RUN] + events, cursor[_IN_ALL] + events
-            cursor[_MOST_IN_RUN] = max(cursor[_MOST_IN_RUN], cursor[_IN_RUN])
-            if not state[2, RUN]:
-                break
-            state[2, RUN] = state[2, EVENTS] = 0
-        for species in range(2):
-            row, count = frames[cursor[_ROW], species], state[species, LARGE]
-            row[0], row[1], row[2] = state[species, MOTHER], state[species, SINGLES], count
-            for slot in range(count):
-                large[species, used[species] + slot] = sizes[species, slot]
-            used[species] += count
-        cursor[_ROW] += 1
-        if at == waits.size - 1:
-            gillespie.restart(state, sizes, tree, first)
-            cursor[_IN_RUN] = 0
-    return used
-
-
 def _counts(frames: Array, large: Array, units: int) -> Any:
-    shape = len(frames), units + 1
+    shape = len(frames), int(large.max(initial=units)) + 1
     larger = sparse.csr_array((np.ones(large.size, np.int64), large, np.append(0, np.cumsum(frames[:, 2]))), shape)
     larger.sum_duplicates()
     rows = np.flatnonzero(frames[:, 1])
@@ -73,29 +37,27 @@ def sample(
 ) -> tuple[EventLog, int]:
     """The runs at rising times, and the number of events that they took."""
     pure, batch, stop = isinstance(model, PoolModel), min(max(1, runs // 32), 10_000), threading.Event()
-    units = (0, model.n) if isinstance(model, PoolModel) else (model.n_a * (model.budding == "both"), model.n_b)
+    scheme = scheme_of(model)
+    units = [scheme.most(of) * (of in scheme.pools) for of in (A, B)]
     waits, stored = np.diff(times, prepend=0.0) * float(model.budding_rate), [0]
 
     def work(first: int) -> tuple[Array, Any, Any, int]:
         machine = machine_for(model, [seed, first])
-        assert isinstance(machine, Machine)
-        start = np.array([units[1] * pure * (not whole_start), units[1] * whole_start])
-        gillespie.restart(machine.state, machine.sizes, machine.tree, start)
-        arrays = machine.state, machine.sizes, machine.tree, machine.clock, start
+        machine.restart(whole=whole_start)
         frames, cursor = np.zeros((min(batch, runs - first) * times.size, 2, 3), np.int64), np.zeros(4, np.int64)
-        room, large = np.empty((2, _ROOM + machine.sizes.shape[1]), np.int64), []
-        while cursor[_ROW] < len(frames) and not stop.is_set():
-            used = _record(machine.rng, machine.rules, arrays, waits, cursor, frames, room)
+        room, large = np.empty((2, _ROOM + machine.room), np.int64), []
+        while cursor[ROW] < len(frames) and not stop.is_set():
+            used = machine.record(waits, cursor, frames, room)
             large.append([room[species, : used[species]].copy() for species in (0, 1)])
             stored[0] += used.sum()
             require_memory(30.0 * stored[0], f"the daughters of {runs:,} runs", "ask for fewer `runs` or `times`")
-            if cursor[_MOST_IN_RUN] > max_events:
+            if cursor[MOST_IN_RUN] > max_events:
                 raise LimitError(f"a run takes more than {max_events:,} events; raise `max_events`, or shorten `times`")
-            report(status(f"run {first + cursor[_ROW] // times.size:,} of {runs:,}", first, runs))
+            report(status(f"run {first + cursor[ROW] // times.size:,} of {runs:,}", first, runs))
         if stop.is_set():
             return frames, None, None, 0
         of_a, of_b = (_counts(frames[:, s], np.concatenate([part[s] for part in large]), units[s]) for s in (0, 1))
-        return frames[:, :, 0].copy(), of_a, of_b, int(cursor[_IN_ALL])
+        return frames[:, :, 0].copy(), of_a, of_b, int(cursor[IN_ALL])
 
     require_memory(150.0 * runs * times.size, f"{runs:,} runs at {times.size:,} times", "ask for fewer")
     with stopping(stop):

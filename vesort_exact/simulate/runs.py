@@ -11,24 +11,22 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._support.compiled import Array
-from .._support.errors import LimitError
+from .._support.compiled import Array, kernel
+from .._support.errors import InputError, LimitError
 from .._support.numbers import Number, random_seed, rational, whole
 from .._support.progress import ProgressOption, reporting, status
 from .._support.runtime import in_parallel, require_memory
-from ..formats.logs import EventLog, masses
-from ..model.events import require_restated
+from ..formats.logs import EventLog
 from ..model.laws import shedding_rate
 from ..model.patches import PatchModel
 from ..model.pool import PoolModel, pool_from, snapshot_bytes
+from ..model.scheme import A, B, is_restated, require_restated, scheme_of
 from ..model.sorting import SortingModel, require_chain
-from . import gillespie
-from .gillespie import Machine
+from .general import MAX_UNITS, GeneralMachine
+from .gillespie import SLICE, Machine
 from .patch_kernel import PatchMachine
 
-MAX_UNITS = 10**8
 MAX_LOGGED_EVENTS = 20_000_000
-SLICE = 2_000_000  # events between two looks at Ctrl-C
 _NO_LOG = np.empty((0, 6))
 
 
@@ -57,20 +55,18 @@ def _limits(max_events: Number, max_time: Number | None, rate: float) -> tuple[i
     return whole(max_events, "max_events", least=1), time, SLICE
 
 
-def machine_for(model: SortingModel | PoolModel | PatchModel, seed: list[int]) -> Machine | PatchMachine:
-    if isinstance(model, PatchModel):
-        return PatchMachine(seed, model)
-    if isinstance(model, PoolModel):
-        require_restated(model, "the simulator")
-        rates = float(model.ratio), float(model.phi_star)
-        return Machine(seed, (*rates, False, False, True), 0, whole(model.n, "n", most=MAX_UNITS))
-    require_chain(model, "a simulation")
-    require_restated(model, "the simulator")
-    both = model.budding == "both"
-    if max(model.n_b, both * model.n_a) > MAX_UNITS:
-        raise LimitError(f"a simulation is limited to {MAX_UNITS:,} units that bud")
-    rules = float(model.ratio), float(model.phi_star), model.chain == "reduced", both, False
-    return Machine(seed, rules, model.n_a, model.n_b)
+def machine_for(model: SortingModel | PoolModel, seed: list[int]) -> Machine | GeneralMachine:
+    if not isinstance(model, PoolModel):
+        require_chain(model, "a simulation")
+    if callable(model.kernel):
+        raise InputError("a pool is simulated with a named kernel only, not with a function")
+    scheme = scheme_of(model)
+    if max(map(scheme.most, scheme.moving)) > MAX_UNITS:
+        raise LimitError(f"a simulation is limited to {MAX_UNITS:,} units that move")
+    if not is_restated(model):
+        return GeneralMachine(seed, scheme)
+    rules = getattr(model, "chain", "") == "reduced", A in scheme.pools, isinstance(model, PoolModel)
+    return Machine(seed, (float(model.ratio), float(model.phi_star), *rules), *scheme.units)
 
 
 def times(
@@ -121,7 +117,9 @@ def times(
     batch, stop = min(max(1, runs // 32), 10_000), threading.Event()
 
     def work(first: int) -> None:
-        machine = machine_for(model, [seed, first])
+        machine = (
+            PatchMachine([seed, first], model) if isinstance(model, PatchModel) else machine_for(model, [seed, first])
+        )
         while not stop.is_set() and not machine.advance(limits, results[first : first + batch], _NO_LOG)[1]:
             report(status(f"run {first:,} of {runs:,}", first, runs))
         report(status(f"run {first:,} of {runs:,}", first + batch, runs))
@@ -132,13 +130,45 @@ def times(
     return SimulatedTimes(time / rate, (n_a > 0) & (n_b > 0), made.astype(np.int64), n_b == 0)
 
 
-def _daughters(log: Array, species: int, units: int) -> sparse.csr_array:
-    indptr = np.zeros(len(log) + 1, np.int64)
-    entries = gillespie.replay(log, species, units, indptr, *np.empty((2, 0), np.int64))
-    require_memory(40 * entries, f"a log of {len(log):,} events", "lower `max_events`")
+@kernel
+def _replay(starts: Array, moves: Array, kinds: Array, indptr: Array, sizes: Array, counts: Array) -> int:
+    """The daughters after each row of ``moves``, which has two sizes taken and then those given, as CSR rows.
+
+    Returns the number of entries; with no room in ``sizes`` it only counts them.
+    """
+    held = used = 0
+    for row in range(len(moves)):
+        if starts[row]:
+            held = 0
+        for column in range(moves.shape[1]):
+            size = moves[row, column]
+            if size:
+                at = 0
+                while at < held and kinds[0, at] != size:
+                    at += 1
+                if at == held:
+                    kinds[0, at], kinds[1, at], held = size, 0, held + 1
+                kinds[1, at] += -1 if column < 2 else 1
+                if kinds[1, at] == 0:
+                    held -= 1
+                    kinds[0, at], kinds[1, at] = kinds[0, held], kinds[1, held]
+        for at in range(held if sizes.size else 0):
+            sizes[used + at], counts[used + at] = kinds[0, at], kinds[1, at]
+        used += held
+        indptr[row + 1] = used
+    return used
+
+
+def _daughters(starts: Array, moves: Array, units: int) -> sparse.csr_array:
+    units, indptr = max(units, int(moves.max())), np.zeros(len(moves) + 1, np.int64)
+    kinds = np.zeros(
+        (2, units + 1 if units < 10**6 else 4 + math.isqrt(2 * units)), np.int64
+    )  # distinct sizes, and counts
+    entries = _replay(starts, moves, kinds, indptr, *np.empty((2, 0), np.int64))
+    require_memory(40 * entries, f"a log of {len(moves):,} events", "lower `max_events`")
     sizes, counts = np.empty((2, entries), np.int64)
-    gillespie.replay(log, species, units, indptr, sizes, counts)
-    return sparse.csr_array((counts, sizes, indptr), shape=(len(log), units + 1))
+    _replay(starts, moves, kinds, indptr, sizes, counts)
+    return sparse.csr_array((counts, sizes, indptr), shape=(len(moves), units + 1))
 
 
 def events(
@@ -182,12 +212,18 @@ def events(
             raise LimitError(f"the log is past the limit of {MAX_LOGGED_EVENTS:,} events; lower `runs` or `max_events`")
     log = np.concatenate(blocks)
     lengths = results[:, 1].astype(np.int64)
-    starts = np.cumsum(lengths) - lengths
-    log = np.insert(log, starts, [0, 0, -1, 0, 0, 0], axis=0)
-    units = model.n_a if model.budding == "both" else 0, model.n_b
-    counts_a, counts_b = (_daughters(log, species, units[species]) for species in (gillespie.A, gillespie.B))
-    n_a, n_b = model.n_a - masses(counts_a), model.n_b - masses(counts_b)
-    return EventLog(np.repeat(np.arange(runs), lengths + 1), log[:, 1] / rate, n_a, n_b, counts_a, counts_b)
+    log, scheme = np.insert(log, np.cumsum(lengths) - lengths, [0, 0, -1, -1, 0, 0], axis=0), scheme_of(model)
+    run, starts = np.repeat(np.arange(runs), lengths + 1), log[:, 2] < 0
+    mother = np.zeros((2, len(log)), np.int64)
+    moves = np.zeros((2, len(log), 2 + max(len(event.gives) for event in scheme.events)), np.int32)
+    for process in scheme.processes:
+        taken = log[rows := machine.rows_of(process, log), 4:]
+        changes = np.rint(process.changes(*taken.T))
+        mother[:, rows], moves[process.species, rows, : len(changes)] = changes[:2], np.hstack([taken, changes[2:].T])
+    mother = mother.cumsum(axis=1)
+    n_a, n_b = mother - mother[:, starts][:, run] + np.array(scheme.units)[:, None]
+    counts = (_daughters(starts, moves[of], scheme.most(of) * (of in scheme.pools)) for of in (A, B))
+    return EventLog(run, log[:, 1] / rate, n_a, n_b, *counts)
 
 
 def sizes(
@@ -234,6 +270,7 @@ def sizes(
     """
     pool = pool_from(model, n=n, ratio=ratio, phi_star=phi_star)
     whole(pool.n, "n", most=MAX_UNITS)
+    require_restated(pool, "the time in which a pool forgets its start", "use `simulate.course|simulate course`")
     snapshots, seed, shedding = (
         whole(snapshots, "snapshots", least=1),
         random_seed(seed),

@@ -18,8 +18,10 @@ from .._support.progress import Progress, status
 from .._support.runtime import require_memory
 from ..chains import census
 from ..chains.partitions import enumerate_counts, rank_of, rank_table
-from ..chains.rules import moves
-from ..model.events import FUSION, Mother, Sizes
+from ..chains.rules import Rules
+from ..model.events import FUSION
+from ..model.pool import PoolModel
+from ..model.scheme import Sizes
 from ..solvers.direct import wide
 from ..solvers.direct.wide import add, normal
 from ..solvers.stationary import Law
@@ -28,14 +30,15 @@ from ..solvers.stationary import Law
 def arrival_law(n: int, ratio: Any, one: Any) -> dict[Sizes, Any]:
     """The chance of each partition of n, in the arithmetic of ``one``."""
     law: dict[Sizes, Any] = {(): one}
+    merging = Rules(PoolModel(n=n, ratio=1), only=FUSION)
     for units in range(1, n + 1):
         entering, law = {(*sizes, 1): chance for sizes, chance in law.items()}, {}
         for blocks in range(units, 0, -1):
             for sizes in [sizes for sizes in entering if len(sizes) == blocks]:
                 stay = entering[sizes] / (units + ratio * (blocks * (blocks - 1) // 2))
                 law[sizes] = stay * units
-                for after, rate in moves([FUSION], sizes, Mother(None, None, ratio, 0)):
-                    entering[after] = entering.get(after, 0) + stay * rate
+                for after, pairs in merging.of_pool(sizes):
+                    entering[after] = entering.get(after, 0) + stay * ratio * pairs
     return law
 
 

@@ -19,9 +19,9 @@ from typing import Any
 
 from flint import arb, fmpq, fmpq_poly, fmpz, fmpz_poly
 
+from .._support.balls import Ball, precision, to_fraction
 from .._support.errors import LimitError
 from .._support.progress import Progress, status
-from ..solvers.balls import Ball, precision, to_fraction
 
 MAX_UNITS = 10_000
 MAX_EXACT_UNITS = 100

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from flint import arb
 
+from .._support.balls import doubles, precision, to_fmpq, unpack_all
 from .._support.digits import round_up
 from .._support.numbers import UNIT_ROUNDOFF, Number, one_of, random_seed, whole
 from .._support.progress import Progress, ProgressOption, reporting
-from ..model.events import is_restated, require_restated
 from ..model.pool import Kernel, PoolModel, effective_ratio, pool_from
-from ..solvers.balls import doubles, precision, to_fmpq, unpack_all
+from ..model.scheme import is_restated, require_restated
 from . import arrival, counts, enumerated
 from .sampler import sample_sizes
 from .statistics import SizeDistribution

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 from flint import arb
 
+from .._support.balls import doubles, precision, to_fmpq, unpack, unpack_all, wide_sum
 from .._support.compiled import Array
 from .._support.digits import round_up
 from .._support.errors import InputError, LimitError
 from .._support.numbers import UNIT_ROUNDOFF
 from .._support.progress import Progress
-from ..chains import partitions, stored_pool
-from ..chains.rules import moves
-from ..model.events import Mother, Sizes, events_of
+from ..chains import partitions, stored
+from ..chains.rules import Rules
 from ..model.pool import PoolModel, effective_ratio
+from ..model.scheme import Sizes
 from ..solvers import stationary
-from ..solvers.balls import doubles, precision, to_fmpq, unpack, unpack_all, wide_sum
 from ..solvers.direct import rational
 from ..solvers.stationary import Law
 from . import arrival
@@ -83,10 +83,10 @@ def by_acyclic_pass(pool: PoolModel, exact: bool, progress: Progress) -> dict[st
 
 def by_linear_solve(pool: PoolModel, exact: bool, progress: Progress) -> dict[str, Any]:
     def solve(states: list[Sizes]) -> list[Fraction]:
-        index, nobody = {sizes: at for at, sizes in enumerate(states)}, Mother(None, None, pool.ratio, pool.phi_star)
+        index, rules = {sizes: at for at, sizes in enumerate(states)}, Rules(pool)
         rows: list[dict[int, Fraction]] = [defaultdict(Fraction) for _ in states]
         for row, sizes in zip(rows, states, strict=True):
-            for after, rate in moves(events_of(pool), sizes, nobody):
+            for after, rate in rules.of_pool(sizes):
                 row[index[after]] += rate
         return rational.stationary(rows)
 
@@ -94,7 +94,7 @@ def by_linear_solve(pool: PoolModel, exact: bool, progress: Progress) -> dict[st
         if pool.kernel == "diffusion":
             raise InputError("the diffusion kernel is irrational, so its law has no exact form; leave out `exact=True`")
         return _in_rationals(pool.n, solve, "linear solve")
-    chain, counts, ranks = stored_pool.build(pool)
+    chain, counts, ranks = stored.build_pool(pool)
     law = stationary.solve(chain, lambda at: str(partitions.sizes_of(counts[at])), _RTOL, progress=progress)
     order = np.argsort(ranks)
     by_rank = Law(law.mantissas[order], law.exponents[order], law.error, f"linear solve by {law.method}")

@@ -7,8 +7,8 @@ import numpy as np
 from .._support.compiled import Array, kernel
 from .._support.numbers import Number, random_seed, whole
 from .._support.runtime import in_parallel, require_memory
-from ..model.events import require_restated
 from ..model.pool import PoolModel, effective_ratio, pool_from, snapshot_bytes
+from ..model.scheme import require_restated
 
 MAX_UNITS = 10**9
 _BATCH_UNITS = 200_000

@@ -17,12 +17,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from .._support.balls import ball, precision, unpack
 from .._support.compiled import Array, lazy_kernel
 from .._support.errors import AccuracyError, LimitError, not_reached
 from .._support.progress import Progress, silent
 from .._support.runtime import available_memory, require_memory
 from . import graph, renewal
-from .balls import ball, precision, unpack
 from .cycle import StoredCycle
 from .direct import elimination
 from .graph import SparseChain

@@ -19,10 +19,10 @@ import numpy as np
 from numpy import uint64
 from scipy import sparse
 
+from .._support.balls import Ball, wide_sum
 from .._support.compiled import Array, lazy_kernel, leaf
 from .._support.numbers import UNIT_ROUNDOFF
 from .._support.runtime import in_parallel
-from .balls import Ball, wide_sum
 from .graph import SparseChain
 
 

@@ -80,3 +80,8 @@ def total(matrices: Iterable[Any]) -> Any:
     rates = sparse.csr_array(reduce(operator.add, matrices))
     rates.eliminate_zeros()
     return rates
+
+
+def trapped(chain: SparseChain) -> Array:
+    """The states that lead to no exit."""
+    return np.flatnonzero(~reachable(chain.rates.T, np.flatnonzero(chain.exits.any(axis=1))))

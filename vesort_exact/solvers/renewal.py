@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from .._support.balls import Ball, ball, precision, unpack
 from .._support.compiled import Array
 from .._support.errors import AccuracyError, not_reached
-from .balls import Ball, ball, precision, unpack
 
 
 @dataclass(frozen=True)

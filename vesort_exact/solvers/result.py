@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from .._support.balls import Ball, precision, to_fmpq, unpack
 from .._support.digits import estimated, round_up, supported
-from .balls import Ball, precision, to_fmpq, unpack
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

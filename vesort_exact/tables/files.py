@@ -19,9 +19,22 @@ from ..formats import records
 from ..formats.atomic import PathLike, check_target, replacing
 from ..formats.read import text
 from ..formats.read.sheet import MISSING
-from .rows import ESTIMATE_FIELDS, REMEDY, TIME_FIELDS, Row, from_record, is_estimate, mend, spelled_out, to_record
+from ..model.sorting import VARIANTS, variant_words
+from .rows import (
+    ESTIMATE_FIELDS,
+    PLAIN,
+    REMEDY,
+    TIME_FIELDS,
+    WITH_ESTIMATES,
+    WITH_VARIANTS,
+    Row,
+    from_record,
+    is_estimate,
+    mend,
+    spelled_out,
+    to_record,
+)
 
-FORMAT_VERSION, WITH_ESTIMATES = 1, 2  # a table without estimates stays readable by every release
 SUFFIXES = (".csv", ".json", ".md", ".tex")
 _NO_VALUE = {*MISSING, "nan"}
 _PARAMETERS = ("model", "budding", "n_a", "n_b", "ratio", "phi_star", "budding_rate")
@@ -31,6 +44,7 @@ _SHOWN_UNLESS = {
     "budding": "b",
     "phi_star": "0",
     "budding_rate": "1",
+    **{"maturation_rate": "0", "exit_rate": "0", "kernel": "constant", "events": ""},
     "std": "",
     "std_rel_error_bound": "",
     **dict.fromkeys(ESTIMATE_FIELDS, ""),
@@ -42,10 +56,16 @@ _SHOWN_UNLESS = {
 def stored(table: Iterable[Row]) -> tuple[int, tuple[str, ...], list[dict[str, Any]]]:
     """The format version that these rows need, its columns, and the rows as records."""
     rows = list(table)
-    if not any(map(is_estimate, rows)):
-        return FORMAT_VERSION, COLUMNS, [to_record(row) for row in rows]
+    variants = any(variant_words(row.model) for row in rows)
+    if not (variants or any(map(is_estimate, rows))):
+        return PLAIN, COLUMNS, [to_record(row) for row in rows]
     columns = [each for name in COLUMNS for each in (name, *[name.replace("bound", "estimate")] * ("bound" in name))]
-    return WITH_ESTIMATES, tuple(columns), [to_record(row, True) for row in rows]
+    columns[len(_PARAMETERS) : len(_PARAMETERS)] = VARIANTS if variants else ()
+    return (
+        WITH_VARIANTS if variants else WITH_ESTIMATES,
+        tuple(columns),
+        [to_record(row, True, variants) for row in rows],
+    )
 
 
 def _cells(record: dict[str, Any], *, rounded: bool = False) -> dict[str, str]:
@@ -66,8 +86,12 @@ def _cells(record: dict[str, Any], *, rounded: bool = False) -> dict[str, str]:
             cells[bound] = f"{error:g}"
         elif record[name] is not None:
             cells[name] = in_full(record[name], record[f"log10_{name}"])
-    if rounded and record["budding"] == "both" and record["states"]:
-        cells["chance_a_left"] = tiny_or_supported(record["chance_a_left"], record["rel_error_bound"])
+    if rounded and record["states"] and (record["budding"] == "both" or record["chance_b_left"]):
+        cells["chance_a_left"] = tiny_or_supported(
+            record["chance_a_left"], record["rel_error_bound"] or record["rel_error_estimate"]
+        )
+    if rounded and record.get("events"):
+        cells["events"] = ", ".join(event["name"] for event in json.loads(record["events"]))
     return cells
 
 
@@ -83,7 +107,14 @@ def display_rows(table: Iterable[Row]) -> list[list[str]]:
         if row["model"] == "full-limit":
             row.update({name: f"{row[name]} x inf" for name in ("n_a", "n_b")})
     shown = {name for name, usual in _SHOWN_UNLESS.items() if any(row.get(name, usual) != usual for row in rows)}
-    shown |= {*_ALWAYS_SHOWN, *(["chance_a_left"] if any(row["budding"] == "both" for row in rows) else [])}
+    shown |= {
+        *_ALWAYS_SHOWN,
+        *(
+            ["chance_a_left"]
+            if any(r["budding"] == "both" or (r["states"] and r["chance_b_left"]) for r in found)
+            else []
+        ),
+    }
     shown -= (
         {"rel_error_bound"} if "rel_error_estimate" in shown and not any(r["rel_error_bound"] for r in rows) else set()
     )
@@ -148,7 +179,7 @@ def read_rows(path: PathLike) -> tuple[Row, ...]:
             found = _csv_records(content)
         for where, record in found:
             place = f", {where}"
-            if float(record["format_version"]) not in (FORMAT_VERSION, WITH_ESTIMATES):
+            if float(record["format_version"]) not in (PLAIN, WITH_ESTIMATES, WITH_VARIANTS):
                 raise ValueError(f"its format version is {quoted(record['format_version'])}; upgrade vesort-exact")
             mended = mend(record)
             rows.append(from_record(mended))

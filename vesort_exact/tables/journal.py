@@ -17,10 +17,11 @@ from .._support.errors import InputError
 from .._support.numbers import quoted
 from ..formats.atomic import PathLike, check_target, replacing
 from ..formats.records import plain
-from ..model.sorting import SortingModel
+from ..model.sorting import SortingModel, variant_words
 from .rows import Row, from_record, to_record
 
 HEADER = {"format": "vesort-exact journal", "format_version": 1}
+_VARIANT = {"variant": True}  # so that a release without variants never takes such a row for the paper's model
 
 
 class Journal:
@@ -50,7 +51,7 @@ class Journal:
                 checksum, _, body = line.strip().partition(b" ")
                 if body and checksum == b"%08x" % zlib.crc32(body):
                     entry = json.loads(body)
-                    if entry["options"] == self._options:
+                    if entry["options"] in (self._options, self._options | _VARIANT):
                         row = from_record(entry["row"])
                         self.finished[row.model] = row
                     else:
@@ -58,7 +59,8 @@ class Journal:
 
     def add(self, row: Row) -> None:
         """Put the row on disk before returning."""
-        body = json.dumps({"options": self._options, "row": plain(to_record(row))}).encode()
+        options = self._options | (_VARIANT if variant_words(row.model) else {})
+        body = json.dumps({"options": options, "row": plain(to_record(row))}).encode()
         try:
             if not self._begun():
                 with replacing(self.path, compress=False) as stream:

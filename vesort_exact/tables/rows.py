@@ -5,6 +5,7 @@ A spreadsheet cuts digits, and takes 11/12 for a date.
 
 from __future__ import annotations
 
+import json
 import math
 import re
 from collections.abc import Mapping
@@ -16,9 +17,12 @@ from typing import Any
 from .._support.digits import SMALLEST, fraction_text, round_up
 from .._support.numbers import quoted, whole
 from ..formats.records import parameter_fields
-from ..model.sorting import SortingModel, parameters
+from ..model.events import restored_events
+from ..model.sorting import VARIANTS, SortingModel, parameters
 from ..passage.result import SortingTime
 
+# A table is written in the first version that holds it, so that earlier releases read all that they can.
+PLAIN, WITH_ESTIMATES, WITH_VARIANTS = 1, 2, 3
 TIME_FIELDS = (
     "mean",
     "log10_mean",
@@ -49,12 +53,12 @@ def is_estimate(row: Row) -> bool:
     return row.model.chain == "full-limit" or (row.time is not None and row.time.rel_error_bound is None)
 
 
-def to_record(row: Row, estimates: bool = False) -> dict[str, Any]:
-    """With ``estimates``, it has their fields even if it is none."""
+def to_record(row: Row, estimates: bool = False, variants: bool = False) -> dict[str, Any]:
+    """With ``estimates`` and ``variants``, it has their fields even if it is none."""
     names = TIME_FIELDS + ESTIMATE_FIELDS * (estimates or is_estimate(row))
     fields = {name: getattr(row.time, name, None) for name in names}
-    status = "ok" if row.time else f"failed: {row.error}"
-    return parameter_fields(parameters(row.model)) | fields | {"status": status}
+    status, usual = "ok" if row.time else f"failed: {row.error}", {**VARIANTS, "events": None} if variants else {}
+    return usual | parameter_fields(parameters(row.model)) | fields | {"status": status}
 
 
 def _wide(record: Mapping[str, Any], name: str) -> dict[str, float]:
@@ -82,7 +86,13 @@ def from_record(record: Mapping[str, Any]) -> Row:
     """The inverse of ``to_record``, from JSON values or from text. An empty field is None or left out."""
     spelled = spelled_out(record)
     numbers = {name: spelled.get(name, record[name]) for name in ("n_a", "n_b", "ratio", "phi_star", "budding_rate")}
-    model = SortingModel(chain=record["model"], budding=record["budding"], **numbers)
+    if float(record.get("format_version", 0)) == WITH_VARIANTS and not all(
+        name in record for name in VARIANTS if name != "events"
+    ):
+        raise ValueError("one of maturation_rate, exit_rate and kernel is missing")
+    variants = {name: spelled.get(name, record[name]) for name in VARIANTS if record.get(name) is not None}
+    variants["events"] = restored_events(json.loads(variants.get("events", "[]")))
+    model = SortingModel(chain=record["model"], budding=record["budding"], **numbers, **variants)
     if record["status"] != "ok":
         if not str(record["status"]).startswith("failed: "):
             raise ValueError("the status is neither ok nor failed")

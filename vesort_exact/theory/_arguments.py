@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._support.balls import Ball, precision, unpack
 from .._support.errors import InputError, LimitError
-from ..model.events import require_restated
 from ..model.pool import PoolModel, effective_ratio
+from ..model.scheme import require_restated
 from ..model.sorting import SortingModel
-from ..solvers.balls import Ball, precision, unpack
 
 
 def non_negative(values: ArrayLike, name: str) -> Any:

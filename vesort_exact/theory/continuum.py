@@ -14,9 +14,9 @@ import numpy as np
 from flint import acb, arb
 from numpy.typing import ArrayLike
 
+from .._support.balls import Ball, precision, to_fmpq
 from .._support.errors import InputError
 from .._support.numbers import rational
-from ..solvers.balls import Ball, precision, to_fmpq
 from ._arguments import elementwise, non_negative, share, takes_model
 
 

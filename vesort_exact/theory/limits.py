@@ -8,9 +8,9 @@ from typing import Any
 from flint import arb
 from numpy.typing import ArrayLike
 
+from .._support.balls import to_fmpq
 from .._support.numbers import one_of, rational, whole
-from ..model.events import mother_rates
-from ..solvers.balls import to_fmpq
+from ..model.laws import mother_rates
 from ._arguments import elementwise, takes_model
 
 MAX_UNITS = {"reduced": 10**6, "full": 1_000}

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from .._support.digits import SMALLEST
 from .._support.errors import AccuracyError, InputError, LimitError
 from .._support.numbers import Number, rational, whole
-from ..model.events import require_restated
 from ..model.laws import shedding_rate
 from ..model.pool import PoolModel, effective_ratio
+from ..model.scheme import require_restated
 from ._arguments import non_negative, takes_model
 
 MAX_SIZE = 2_000

@@ -10,9 +10,10 @@ from typing import Any
 from .._support.errors import AccuracyError, InputError, LimitError
 from .._support.numbers import Number, quoted, rational, whole
 from ..chains import census
-from ..chains.rules import Rules, State, is_sorted
+from ..chains.rules import Rules
 from ..chains.user_chains import explore
 from ..model.laws import shedding_rate
+from ..model.scheme import State, is_sorted
 from ..model.sorting import SortingModel, require_chain, starts_sorted
 from ..sizes.arrival import arrival_law
 from ..solvers.direct.rational import RationalFunction, mean_by_elimination
@@ -88,7 +89,7 @@ def symbolic_time(
             f"{census.in_words(model)} is past the limit of {limit} for this formula; "
             "use `sorting_time with exact=True|mfpt --exact`"
         )
-    rules = Rules(model, RationalFunction.variable(0), star, RationalFunction.of)
+    rules = Rules(model, {"ratio": RationalFunction.variable(0), "phi_star": star}, RationalFunction.of)
     return to_sympy(mean_by_elimination(explore(State(model.n_a, model.n_b), rules, is_sorted, 10**4, "").rows))
 
 

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from .._support.errors import LimitError
-from ..chains import census
+from .._support.errors import InputError, LimitError
+from ..chains import census, stored
 from ..chains.census import transient_states
+from ..model.events import scaled
 from ..model.pool import PoolModel
+from ..model.scheme import scheme_of
 from ..model.sorting import SortingModel
 from .report import Cause
 
 SEED = 0x5EED_0F_0C5  # unlike any that a user would give our simulator
 _MOST_STATES = 300_000
 MOST_EVENTS = 1_000_000_000  # about a minute on one core
+_SHORT_RUN, _TRIAL_RUNS = MOST_EVENTS // 200, 16  # after so few events, more runs are tried to tell their cost
 
 
 def require_quick(model: SortingModel | PoolModel) -> None:
@@ -30,8 +35,8 @@ def affordable_runs(wanted: int, events_of: Callable[[int, int], int]) -> int:
     runs, events = 1, events_of(1, MOST_EVENTS)
     if events >= MOST_EVENTS:
         raise too_long()
-    if events < MOST_EVENTS / 200:
-        runs, events = 16, events_of(16, MOST_EVENTS // 16)
+    if events < _SHORT_RUN:
+        runs, events = _TRIAL_RUNS, events_of(_TRIAL_RUNS, MOST_EVENTS // _TRIAL_RUNS)
     return max(1, min(wanted, int(MOST_EVENTS * runs / max(events, 1))))
 
 
@@ -53,6 +58,15 @@ POOL_K_DOUBLED = K_DOUBLED._replace(words="k doubled, or pairs counted twice")
 NO_PHI_STAR = Cause("phi_star", "a wrong phi*: 0, as if it were left out")
 
 
+NO_KERNEL = Cause("kernel_left_out", "fusion that does not depend on size, as if the kernel were left out")
+_USUAL_FACTORS = {"at twice its rate": Fraction(2), "at half its rate": Fraction(1, 2), "left out": Fraction(0)}
+
+
+def rate_off(event: str, how: str) -> Cause:
+    name = re.sub(r"[\s_-]+", "_", event.lower().removeprefix("daughter-daughter "))
+    return Cause(f"{name}_rate", f"{event} {how}")
+
+
 def _units(ratio: Fraction) -> dict[str, Fraction]:
     """By how much each mistaken unit speeds up every rate."""
     units = {"1/k_f rather than 1/K": 1 / ratio} if ratio not in (0, 1) else {}
@@ -68,8 +82,19 @@ def another_unit(speed: float, error: float, ratio: float) -> Cause:
 
 
 def _changes(model: SortingModel | PoolModel) -> Iterator[tuple[Cause, dict[str, object]]]:
+    own = getattr(model, "events", ())
     for name, speed in _units(model.ratio).items():
-        yield Cause("time_unit", f"another time unit ({name})"), {"budding_rate": speed * model.budding_rate}
+        faster = {rate: speed * value for rate, value in vars(model).items() if rate.endswith("_rate")}
+        faster |= {"events": [scaled(event, speed, with_k=True) for event in own]} if own else {}
+        yield Cause("time_unit", f"another time unit ({name})"), faster
+    for how, factor in _USUAL_FACTORS.items():
+        for name in ("maturation", "exit"):
+            if rate := getattr(model, f"{name}_rate", 0):
+                yield rate_off(name, how), {f"{name}_rate": factor * rate}
+        for event in own:
+            yield rate_off(event.name, how), {"events": [scaled(e, factor) if e is event else e for e in own]}
+    if model.kernel != "constant":
+        yield NO_KERNEL, {"kernel": "constant"}
     if model.ratio:
         yield POOL_K_DOUBLED if isinstance(model, PoolModel) else K_DOUBLED, {"ratio": 2 * model.ratio}
         yield K_HALVED, {"ratio": model.ratio / 2}
@@ -88,10 +113,16 @@ def other_chains(model: SortingModel) -> Iterator[tuple[Cause, dict[str, Any]]]:
     yield Cause("other_budding", f'`budding="{other}"`'), {"budding": other}
 
 
+def _is_cheap(model: SortingModel) -> bool:
+    if model.events and (scheme_of(model).source or not stored.cut_at(model, 0, most=_CHEAP_STATES)):
+        return False
+    return transient_states(model) <= _CHEAP_STATES
+
+
 def other_models(model: SortingModel | PoolModel) -> Iterator[tuple[Cause, SortingModel | PoolModel]]:
     """Those that are cheap to solve: a hint is not worth minutes."""
     for cause, change in _changes(model):
-        if all(not value or 1e-100 <= value <= 1e100 for value in change.values() if isinstance(value, Fraction)):
+        with suppress(InputError):
             rival = replace(model, **change)  # type: ignore[arg-type]
-            if rival.n <= _CHEAP_UNITS if isinstance(rival, PoolModel) else transient_states(rival) <= _CHEAP_STATES:
+            if rival.n <= _CHEAP_UNITS if isinstance(rival, PoolModel) else _is_cheap(rival):
                 yield cause, rival

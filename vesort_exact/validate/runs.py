@@ -27,7 +27,16 @@ _AS_COURSE = "These are states on a time grid, not single events, so they were j
 _AS_EVENTS = "These are single events, not states on a time grid, so they were judged as an event log."
 _AS_CHANGES = "The rows are on no grid, so they were taken to show every change of the mother, and judged as a course."
 _NEITHER = "the rows are neither on a time grid nor single events; record the runs at fixed times"
-_HEAD = 100_000
+_HEAD = 100_000  # the rows that tell the spacing
+_MOST_TIES = 0.02  # of the gaps that may be zero on a grid
+_SIX_DIGITS = 2e-5  # the relative blur of a gap between times written as C's %g writes them
+_CLEAR, _FEWEST_GAPS = 0.2, 4  # a gap counts if its blur is below this share of the usual one; and so many must count
+_SAME_GAP, _MOST_EVEN = 2e-3, 0.9  # relatively; and the share of equal gaps on an even grid
+_SHARED = 0.7  # fewer different times than this share of the rows, and the runs share their times
+_ONE_GRID = 1.05  # times as many different times as the longest run has
+_LONG_RUN = 20  # rows; a grid this long would hold two events in some row
+_MOST_SKIPPED = 20  # steps of a grid in the usual gap; a finer one is only rounding
+_OWN_GRID_UNTIL, _OWN_GRID_TIMES = 0.999, 201  # for rows on no grid: a quantile of their times, and a number of times
 
 
 def _final_time(log: EventLog) -> float | None:
@@ -52,12 +61,14 @@ def _spacing(log: EventLog) -> tuple[bool, bool, Array]:
     order = np.argsort(log.run, kind="stable")[:_HEAD]
     run, time = log.run[order], log.time[order]
     gaps = np.diff(time)[np.diff(run) == 0]
-    if not gaps.size or np.mean(gaps == 0) > 0.02:
+    if not gaps.size or np.mean(gaps == 0) > _MOST_TIES:
         return False, False, gaps
-    blur, usual = 2e-5 * time[1:][np.diff(run) == 0], np.median(gaps)  # of times written with six digits
-    clear = blur < usual / 5
-    even = clear.sum() > 3 and np.mean((np.abs(gaps - usual) <= 2e-3 * gaps + blur)[clear]) > 0.9
-    return bool(even), np.unique(time.astype(np.float32)).size < 0.7 * time.size, gaps
+    blur, usual = _SIX_DIGITS * time[1:][np.diff(run) == 0], np.median(gaps)
+    clear = blur < _CLEAR * usual
+    even = (
+        clear.sum() >= _FEWEST_GAPS and np.mean((np.abs(gaps - usual) <= _SAME_GAP * gaps + blur)[clear]) > _MOST_EVEN
+    )
+    return bool(even), np.unique(time.astype(np.float32)).size < _SHARED * time.size, gaps
 
 
 def _skips_buds(log: EventLog) -> bool:
@@ -93,8 +104,10 @@ def _judged(runs: Runs, model: SortingModel | PoolModel, alpha: float, asked: st
     if has_daughters or (asked == "events" and not shared):
         try:
             steps = steps_of(log, model, runs.where)
-            on_grid = shared and gaps.all() and np.unique(log.time).size <= 1.05 * _longest_run(log).size
-            if not on_grid or 2 * len(steps) > log.time.size > 20 * np.unique(log.run).size:
+            on_grid = shared and gaps.all() and np.unique(log.time).size <= _ONE_GRID * _longest_run(log).size
+            most_rows_are_events = 2 * len(steps) > log.time.size
+            runs_are_long = log.time.size > _LONG_RUN * np.unique(log.run).size
+            if not on_grid or (most_rows_are_events and runs_are_long):
                 return judge_events(
                     replace(runs, notes=[_AS_EVENTS] * (asked == "course") + runs.notes), steps, model, alpha
                 )
@@ -102,17 +115,21 @@ def _judged(runs: Runs, model: SortingModel | PoolModel, alpha: float, asked: st
             faults = error
     if gaps.all() and gaps.size:
         step, longest = grid_step(log.time[:_HEAD]), _longest_run(log)
-        if np.unique(log.time.astype(np.float32)).size <= 1.05 * longest.size and shared:
+        if np.unique(log.time.astype(np.float32)).size <= _ONE_GRID * longest.size and shared:
             return as_course(longest)
-        if step and step > np.median(gaps) / 20:  # a grid, less the rows in which nothing changed
+        if step and step > np.median(gaps) / _MOST_SKIPPED:  # a grid, less the rows in which nothing changed
             return as_course(step * np.unique(np.rint(log.time / step)), carry=True)
     if _lacks_starts(log, model):
         raise InputError("every run opens after its first event; add a row with its state at time 0")
-    if (asked == "course" and faults.shapes >= LEAPING_SHAPES) if faults else _skips_buds(log):
+    if (
+        (asked == "course" and faults.shapes >= LEAPING_SHAPES)
+        if faults
+        else _skips_buds(log) and not getattr(model, "events", ())
+    ):
         raise InputError(_NEITHER)
     if faults:
         raise faults
-    grid = np.linspace(0, np.quantile(log.time, 0.999), 201)
+    grid = np.linspace(0, np.quantile(log.time, _OWN_GRID_UNTIL), _OWN_GRID_TIMES)
     return as_course(grid, carry=True, found=replace(runs, notes=[_AS_CHANGES, *runs.notes]))
 
 
@@ -135,8 +152,6 @@ def _verdict(
 ) -> Report:
     if isinstance(model, SortingModel):
         require_chain(model, "a verdict on runs")
-    elif model.kernel != "constant" and asked == "events":
-        raise InputError("an event log is judged for the constant kernel only")
     if isinstance(data, EventLog) and columns is None:
         found = _of_log(data)
     else:

@@ -12,22 +12,22 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._support.balls import doubles
 from .._support.compiled import Array
 from .._support.errors import InputError
 from .._support.numbers import Number, proportion, whole
 from .._support.progress import silent
-from ..chains import stored_pool
+from ..chains import stored
 from ..formats import logs
 from ..formats.read import sources
 from ..formats.read.roles import UNKNOWN
 from ..formats.read.sheet import Sheet, account
 from ..formats.read.sizes import counted_sizes, counts_of, snapshots_of
-from ..model.events import require_restated
 from ..model.pool import PoolModel, effective_ratio, pool_from
+from ..model.scheme import require_restated
 from ..sizes import arrival
 from ..sizes.distribution import size_distribution
 from ..sizes.sampler import sample_sizes
-from ..solvers.balls import doubles
 from . import bounds
 from .reference import K_HALVED, POOL_K_DOUBLED
 from .report import (
@@ -162,7 +162,7 @@ def _rivals(pool: PoolModel) -> Iterator[tuple[Cause, _Expected]]:
     yield POOL_K_DOUBLED, _expected(pool.n, 2 * k)
     yield K_HALVED, _expected(pool.n, k / 2)
     if pool.n <= _MOST_ENUMERATED:
-        chain, held, ranks = stored_pool.build(pool)
+        chain, held, ranks = stored.build_pool(pool)
         exact, _ = arrival.law_on_partitions(pool.n, float(k), silent)
         law, out = doubles(exact.mantissas, exact.exponents)[0][ranks], chain.rates.sum(axis=1)
         for cause, rival in (

@@ -28,9 +28,10 @@ from ..model.sorting import SortingModel, require_chain
 from ..passage.law import far_survival, law_of
 from ..simulate import SimulatedTimes
 from . import bounds, reference
-from .clocks import Rounding, even_step, grid_step, has_holes
+from .clocks import FEWEST_VALUES, Rounding, even_step, grid_step, has_holes
 from .reference import other_models
 from .report import (
+    FIT_ALPHA,
     MOST_UNSEEN,
     POWER_Z,
     Cause,
@@ -45,7 +46,8 @@ from .report import (
     with_account,
 )
 
-_FEWEST_IN_A_BIN = 10
+_FEWEST_IN_A_BIN, _MOST_BINS = 10, 2_000
+_OURS_FOR_ONE, _FEWEST_OURS, _MOST_OURS = 10, 2_000, 10**7  # runs of our simulator, for each of the data and in all
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ def sampled_law(model: SortingModel, wanted: int, horizon: float) -> Law:
     runs = reference.affordable_runs(wanted, lambda runs, limit: int(made(runs, limit).events.sum()))
     found = made(runs, 10**15, reference.SEED)
     times = np.sort(found.times[~found.censored])
-    inner = times[_FEWEST_IN_A_BIN : runs - _FEWEST_IN_A_BIN : max(_FEWEST_IN_A_BIN, runs // 2000)]
+    inner = times[_FEWEST_IN_A_BIN : runs - _FEWEST_IN_A_BIN : max(_FEWEST_IN_A_BIN, runs // _MOST_BINS)]
     edges = np.append(inner, [horizon] * (runs - times.size > _FEWEST_IN_A_BIN))
 
     def survival(at: Array) -> Array:
@@ -121,11 +123,14 @@ def law_for(model: SortingModel, runs: int, horizon: float) -> Law:
         reference.require_quick(model)
         return exact_law(model)
     except (LimitError, AccuracyError):
-        return sampled_law(model, min(max(10 * runs, 2_000), 10**7), min(max(horizon, 1e-100), 1e100))
+        return sampled_law(
+            model, min(max(_OURS_FOR_ONE * runs, _FEWEST_OURS), _MOST_OURS), min(max(horizon, 1e-100), 1e100)
+        )
 
 
 _TAILS = (1e-5, 1e-4, 1e-3, 1e-2, 0.05)
 _MOST_CELLS = 5_000
+_FEW_CENSORED = 1 / 30  # times the root of the number of runs; so few blur no statistic
 _NO_TAIL = 1e-6  # of the runs, past the last bin, that do not show in a printed mean
 GRID_READINGS = {"rounded up": -1.0, "rounded to the nearest": -0.5, "rounded down": 0.0}
 
@@ -160,7 +165,7 @@ def _binned(law: Law, sample: Sample) -> tuple[Bins, Array, Array]:
         offset = low[np.abs(low - offset).argmin()] % step
         bins = law.cut_at(offset + step * np.arange(offset < step / 4, _MOST_CELLS + 1))
         low, high = low + step / 4, high - step / 4
-    stopped, few = np.sort(low[np.isinf(high)]), int(math.sqrt(low.size) / 30)
+    stopped, few = np.sort(low[np.isinf(high)]), int(_FEW_CENSORED * math.sqrt(low.size))
     if stopped.size > few:
         bins = bins.up_to(int(bins.index(stopped[few])))
     return bins, bins.index(low), bins.index(high)
@@ -225,6 +230,9 @@ _FEW_TIES = 1.5  # times as many as the other times have; more at the longest ti
 _SIDE_SHARE = 0.05  # of alpha, for the extremes and again for repeated runs
 _FAR_PAST_OURS = 3  # times our simulator's longest run, past which a time can be neither believed nor refuted
 _MOST_HIDDEN = 0.9  # of the distribution, by censoring, in a pass
+_NEAR, _TIES_MARGIN = 50, 3  # rounding steps, within which times show how often ties occur; and a factor on that
+_SURELY_SEEN = 15  # expected runs; none is seen by a chance of 3e-7
+_NAMING_ALPHA, _NAMING_RUNS = 0.1, 100
 _NAMING_PRECISION, _NAMING_DISTANCE, _NAMING_FIT = 0.03, 8, 2.5
 
 
@@ -264,7 +272,7 @@ def _data(times: Array, stopped: Array, *, uneven: bool = False) -> _Data:
 
 def _fits(data: _Data, law: Law) -> bool:
     """Closely: the checks of a verdict are too lenient to tell one cause from another."""
-    outcome = data.judged(law, 0.1)[1]
+    outcome = data.judged(law, _NAMING_ALPHA)[1]
     return all_passed(outcome.checks) and outcome.score < _NAMING_FIT
 
 
@@ -274,10 +282,10 @@ def _excess_of_ties(times: Array) -> tuple[int, float]:
     values, counts = np.unique(ordered, return_counts=True)
     if not (repeats := times.size - values.size):
         return 0, 1.0
-    step = Rounding.of(values).step(values) if values.size >= 5 else 1e-6 * values
-    near = np.searchsorted(ordered, values + 50 * step) - np.searchsorted(ordered, values - 50 * step) - counts
+    step = Rounding.of(values).step(values) if values.size >= FEWEST_VALUES else 1e-6 * values
+    near = np.searchsorted(ordered, values + _NEAR * step) - np.searchsorted(ordered, values - _NEAR * step) - counts
     # Also the ties that 32 random bits make, and those too rare to have a neighbour.
-    expected = 3 * (counts @ near) / 200 + times.size**2 * (
+    expected = _TIES_MARGIN * (counts @ near) / (4 * _NEAR) + times.size**2 * (
         2.0**-32 + np.median(step / np.maximum(values, step + 1e-300))
     )
     return repeats, bounds.poisson(repeats, 0.0, max(expected, 1e-9))
@@ -294,11 +302,15 @@ def _cause(model: SortingModel, data: _Data, law: Law, outcome: Outcome) -> Caus
     """The one cause that fits. Many faults only shift the mean, so the data must be precise and far from the model."""
     found, bins = [], law.fine
     last = int(bins.index(data.times.max())) + 1
-    if not data.stopped.any() and last < bins.edges.size and (lost := bins.alive[last]) * data.times.size > 15:
+    if (
+        not data.stopped.any()
+        and last < bins.edges.size
+        and (lost := bins.alive[last]) * data.times.size > _SURELY_SEEN
+    ):
         kept = Bins(bins.edges[:last], (bins.alive[:last] - lost) / (1 - lost), bins.runs)
         if (
-            lost < 0.9
-            and data.times.size >= 100
+            lost < _MOST_HIDDEN
+            and data.times.size >= _NAMING_RUNS
             and _fits(data, Law(kept, lambda t: (law.survival(t) - lost) / (1 - lost)))
         ):
             longest = f"none is past {data.times.max():.4g}, where {lost:.2%} should be"
@@ -307,7 +319,10 @@ def _cause(model: SortingModel, data: _Data, law: Law, outcome: Outcome) -> Caus
         for cause, rival in other_models(model):
             assert isinstance(rival, SortingModel)
             try:
-                if _fits(data, other := exact_law(rival)) and data.judged(other, 0.1)[1].precision < _NAMING_PRECISION:
+                if (
+                    _fits(data, other := exact_law(rival))
+                    and data.judged(other, _NAMING_ALPHA)[1].precision < _NAMING_PRECISION
+                ):
                     found.append(cause)
             except (InputError, AccuracyError):
                 continue
@@ -324,7 +339,7 @@ def _repeats(found: _Data, law: Law, level: float) -> tuple[_Data, Check | None]
     if p_value < level:
         logs = np.log(np.unique(finished[finished > 0]))
         geometric = logs.size > 3 and even_step(logs, np.full(logs.size, 1e-4)) is not None
-        if geometric or not all_passed(_without_repeats(found).judged(law, 0.01)[1].checks):
+        if geometric or not all_passed(_without_repeats(found).judged(law, FIT_ALPHA)[1].checks):
             return _data(found.times, found.stopped, uneven=True) if repeats > finished.size / 2 else found, None
     detail = f"{repeats:,} times repeat an earlier one"
     return found, Check(name="different runs", p_value=p_value, level=level, detail=detail)

@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
 
-from .reactions import Network, Reaction, Term
+from ...model.formulas import Formula
+from .reactions import Network, Reaction
 
-_OPERATORS = {"plus": "+", "minus": "-", "times": "*", "divide": "/"}
+# Some checkers divide, and raise to a power, integers as integers.
+_SPELLING = {name: f"({{}}{name}{{}})" for name in "+-*"} | {"/": "(1.0*{}/{})", "^": "pow(1.0*{},1.0*{})"}
+_SPELLING |= {name: f"({{}}{name.replace('==', '=')}{{}} ? 1 : 0)" for name in ("<", "<=", "==")}
+_SPELLING |= {"min": "min({},{})", "max": "max({},{})", "floor": "floor({})"}
+_SPELLING |= {"exp": f"pow({math.e!r},1.0*{{}})", "log": f"log(1.0*{{}},{math.e!r})"}
+_LARGEST_INTEGER = 2**31 - 1
 
 
 def _variable(name: str, network: Network) -> str:
     return name.lower() if name in network.species else name  # A is a keyword of the language
 
 
-def _text(term: Any, network: Network) -> str:
-    if not isinstance(term, Term):
-        return str(term)
-    if not term.arguments:
-        return _variable(term.head, network)
-    parts = [_text(argument, network) for argument in term.arguments]
-    if term.head == "divide":  # some checkers divide integers as integers
-        return f"(1.0*{parts[0]}/{parts[1]})"
-    return f"({_OPERATORS[term.head].join(parts)})"
+def _text(formula: Formula, network: Network) -> str:
+    if isinstance(formula, tuple):
+        return _SPELLING[formula[0]].format(*(_text(argument, network) for argument in formula[1:]))
+    if isinstance(formula, str):
+        return _variable(formula, network)
+    text = str(formula) if formula.denominator == 1 and abs(formula) <= _LARGEST_INTEGER else repr(float(formula))
+    return f"({text})" if formula < 0 else text
 
 
 def _command(reaction: Reaction, network: Network) -> str:
@@ -32,7 +36,7 @@ def _command(reaction: Reaction, network: Network) -> str:
     guards = [f"{name.lower()}>0" for name in network.mother]
     guards += [f"{name.lower()}>={amount}" for name, amount in reaction.consumed.items() if name not in network.mother]
     guards += [f"{name.lower()}<={network.species[name][1] - change}" for name, change in changes.items() if change > 0]
-    updates = " & ".join(f"({name.lower()}'={name.lower()}{change:+d})" for name, change in changes.items())
+    updates = " & ".join(f"({name.lower()}'={name.lower()}{change:+d})" for name, change in changes.items() if change)
     return f"  [] {' & '.join(guards)} -> {rate} : {updates}; // {reaction.name}"
 
 

@@ -1,48 +1,33 @@
-"""The model as a network of reactions, with rates as expression trees that each exporter spells its own way."""
+"""The model as a network of reactions, with rates as formulas that each exporter spells its own way."""
 
 from __future__ import annotations
 
+import math
+import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from itertools import combinations_with_replacement
 
-from ..._support.errors import LimitError
-from ...model.events import Event, Mother, events_of
-from ...model.pool import PoolModel
-from ...model.sorting import SortingModel, describe, require_chain
+from ..._support.errors import InputError, LimitError
+from ..._support.numbers import quoted
+from ...chains.rules import ways
+from ...model.events import Event, key_of
+from ...model.formulas import Formula, Term, folded, nearest_double, variables
+from ...model.scheme import IMPOSSIBLE, A, B, Model, Scheme, scheme_of
+from ...model.sorting import describe
 
 MAX_UNITS = 300
-
-
-@dataclass(frozen=True)
-class Term:
-    """A name (no arguments), or an operator of MathML applied to terms and integers."""
-
-    head: str
-    arguments: tuple[Any, ...] = ()
-
-    def __add__(self, other: Any) -> Term:
-        return Term("plus", (self, other))
-
-    def __sub__(self, other: Any) -> Term:
-        return Term("minus", (self, other))
-
-    def __mul__(self, other: Any) -> Term:
-        return self if other == 1 else Term("times", (self, other))
-
-    def __truediv__(self, other: Any) -> Term:
-        return Term("divide", (self, other))
-
-    def __rtruediv__(self, other: Any) -> Term:
-        return Term("divide", (other, self))
-
-    __radd__, __rmul__, __floordiv__ = __add__, __mul__, __truediv__
-
-    def names(self) -> set[str]:
-        inner = [argument.names() for argument in self.arguments if isinstance(argument, Term)]
-        return set().union(*inner) if self.arguments else {self.head}
+_MOTHER, _DAUGHTER = ("A", "B"), ("DA", "D")
+_SHORT = {
+    "budding": "bud",
+    "back fusion": "back",
+    "shedding": "shed",
+    "fusion": "fuse",
+    "maturation": "mature",
+    "exit": "exit",
+}
 
 
 @dataclass(frozen=True)
@@ -52,7 +37,7 @@ class Reaction:
     name: str
     consumed: Counter[str]
     produced: Counter[str]
-    rate: Term
+    rate: Formula
 
 
 @dataclass(frozen=True)
@@ -67,44 +52,57 @@ class Network:
     reactions: list[Reaction]
 
 
-_K, _RATIO, _PHI_STAR = Term("K"), Term("ratio"), Term("phi_star")
+def _with_numbers(formula: Formula) -> Formula:
+    """With doubles for the irrational constants, so that tools need no function for them."""
+    if not isinstance(formula, tuple):
+        return formula
+    if not variables(formula) and math.isfinite(value := nearest_double(formula)):
+        return Fraction(str(value))
+    return (formula[0], *map(_with_numbers, formula[1:]))
 
 
-def _reactions(events: Sequence[Event], at: Mother, own: str, prefix: str, units: int) -> Iterator[Reaction]:
-    """One reaction for each event and each choice of sizes. ``own`` is the mother's species, if there is one."""
-    held = units - bool(own)  # while the mother is mixed
-    for event in events:
-        for taken, given, weight in event.among(tuple(range(held, 0, -1)), held):
-            consumed, produced = (Counter(f"{prefix}{size}" for size in sizes) for sizes in (taken, given))
-            gain = sum(taken) - sum(given)
-            if sum(given) > units:
-                continue
-            (produced if gain > 0 else consumed).update([own] * abs(gain))
-            rate = _K * event.law(at) * weight * event.ways(taken, lambda size: Term(f"{prefix}{size}"))
-            if event.alone and held:  # where there is one daughter at most
-                daughters = tuple(Term(f"{prefix}{size}") for size in range(1, units))
-                rate = rate * Term("minus", (1, Term("plus", daughters) if held > 1 else daughters[0]))
-            names = [f"{prefix}{size}" for size in taken] or [own]
-            yield Reaction("_".join([event.short, *names]), consumed, produced, rate)
+def _reactions(event: Event, name: str, scheme: Scheme, units: int) -> Iterator[Reaction]:
+    """One for each choice of sizes, among so many units of the event's species."""
+    species = "ab".index(event.species)
+    held, prefix = units - bool(scheme.mother), _DAUGHTER[species]  # while the mother is mixed
+    for taken in combinations_with_replacement(range(held, 0, -1), event.takes):
+        values = {"n_a": "A" if A in scheme.moving else "N_A", "n_b": "B", **dict(zip("su", taken, strict=False))}
+        if sum(taken) > held or (rate := Term(_with_numbers(folded(event.rate, values)))).formula == 0:
+            continue
+        changes = [nearest_double(folded(part, values)) for part in (event.delta_a, event.delta_b, *event.gives)]
+        if any(change % 1 for change in changes) or min(changes[2:], default=0) < 0:
+            raise InputError(f"the event {quoted(event.name)}, taking sizes {list(taken)}: {IMPOSSIBLE}")
+        delta_a, delta_b, *given = map(int, changes)
+        consumed, produced = (Counter(f"{prefix}{size}" for size in sizes if size) for sizes in (taken, given))
+        consumed += Counter(B=-delta_b, A=-delta_a)
+        produced += Counter(B=delta_b, A=delta_a)
+        rate *= ways(taken, lambda size: Term(f"{prefix}{size}"))
+        if event._alone:  # where there is one daughter at most
+            rate *= 1 - sum(Term(f"{prefix}{size}") for size in range(1, units))
+        if sum(given) <= units and consumed != produced:
+            names = [f"{prefix}{size}" for size in taken] or [_MOTHER[species]]
+            yield Reaction("_".join([name, *names]), consumed, produced, rate.formula)
 
 
-def network_of(model: SortingModel | PoolModel) -> Network:
-    """Species B and D1, D2, …; if both species bud, also A and DA1, DA2, … A pure pool starts as single vesicles."""
-    parameters = {"K": model.budding_rate, "ratio": model.ratio, "phi_star": model.phi_star}
-    if isinstance(model, PoolModel):
-        budding = [("", "", "D", model.n)]
-    else:
-        require_chain(model, "an export")
-        budding = [("B", "A", "D", model.n_b), ("A", "B", "DA", model.n_a)]
-        if model.budding == "b":
-            budding, parameters["N_A"] = [("B", "N_A", "D", model.n_b)], Fraction(model.n_a)
+def network_of(model: Model, added: int = 0) -> Network:
+    """Species B and D1, D2, …; A if it can change, and DA1, DA2, … if it buds. A pure pool starts as single vesicles.
+
+    There is room for so many ``added`` units.
+    """
+    scheme = scheme_of(model)
+    most, parameters = [scheme.most(of, added) for of in (A, B)], dict(scheme.values)
+    if (units := max(most[of] for of in scheme.pools)) > MAX_UNITS:
+        raise LimitError(f"a reaction network is exported for up to {MAX_UNITS} units that bud, not {units:,}")
+    if scheme.mother and A not in scheme.moving:
+        parameters["N_A"] = Fraction(scheme.units[A])
     species: dict[str, tuple[int, int]] = {}
+    for of in scheme.moving:
+        species |= {f"{_MOTHER[of]}": (scheme.units[of], most[of])} if scheme.mother else {}
+        for size in range(1, most[of] + 1) if of in scheme.pools else ():
+            species[f"{_DAUGHTER[of]}{size}"] = (most[of] * (size == 1 and not scheme.mother), most[of] // size)
     reactions: list[Reaction] = []
-    for own, other, prefix, units in budding:
-        if units > MAX_UNITS:
-            raise LimitError(f"a reaction network is exported for up to {MAX_UNITS} units that bud, not {units:,}")
-        species |= {own or "D1": (units, units)}
-        species |= {f"{prefix}{s}": (0, units // s) for s in range(1 if own else 2, units + 1)}
-        at = Mother.of(Term(own), Term(other), _RATIO, _PHI_STAR)
-        reactions += _reactions(events_of(model), at, own, prefix, units)
-    return Network(describe(model), parameters, species, tuple(own for own, *_ in budding if own), reactions)
+    for at, event in enumerate(scheme.events):
+        name = _SHORT.get(key_of(event)[0]) or f"event{at}_{re.sub('[^A-Za-z0-9]', '_', event.name)}"
+        reactions += _reactions(event, name, scheme, most["ab".index(event.species)])
+    title = describe(model) + f"; it has room for {added} added units" * bool(scheme.source)
+    return Network(title, parameters, species, tuple(_MOTHER[of] for of in scheme.moving if scheme.mother), reactions)

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._support.balls import ball, precision
 from ..._support.compiled import Array, lazy_kernel
 from ..._support.numbers import UNIT_ROUNDOFF
-from ..balls import ball, precision
 from ..renewal import Moments
 
 

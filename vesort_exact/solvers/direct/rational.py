@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 
 from flint import fmpq_mat, fmpz_mpoly_ctx
 
-from ..balls import to_fmpq, to_fraction
+from ..._support.balls import to_fmpq, to_fraction
 
 Rows: TypeAlias = Sequence[Mapping[int, Any]]
 MAX_STATES = 1_600

@@ -7,6 +7,7 @@ e^{−λt} q in total variation. What has left is then within 3η of (1 − e^{�
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,8 +62,35 @@ class _Mixture:
         return self._sums
 
 
-@dataclass(frozen=True)
-class PassageLaw:
+class TimeLaw(ABC):
+    """The distribution of a passage time. ``error`` holds for the survival, and ``density_error`` for the density."""
+
+    error: float
+    density_error: float
+    clock: float  # no state that matters is left at a higher rate
+
+    @property
+    @abstractmethod
+    def method(self) -> str: ...
+
+    @abstractmethod
+    def __call__(self, times: Array, rate: float = 1.0) -> tuple[Array, Array]:
+        """Survival and density on a clock that runs at this rate. ``rate * times`` may be past 1e308."""
+
+    @abstractmethod
+    def log10_quantiles(self, probabilities: Array) -> Array:
+        """log10 of the times by which the passage has happened with these probabilities."""
+
+    def quantile_errors(self, probabilities: Array) -> Array:
+        """The relative errors of those times: the true ones lie between those at the probabilities ± ``error``."""
+        shifted = probabilities + self.error * np.array([[-1], [0], [1]])
+        early, middle, late = self.log10_quantiles(shifted.ravel()).reshape(shifted.shape)
+        slack = 1e-13 + 8 * UNIT_ROUNDOFF * np.abs(middle)  # of the bisection, and of the logarithms
+        return np.asarray(np.expm1(math.log(10) * (np.maximum(middle - early, late - middle) + slack)))
+
+
+@dataclass
+class PassageLaw(TimeLaw):
     """Survival and density at any time. Past ``settled`` the survival falls as e^{−λt}."""
 
     clock: float
@@ -76,8 +104,11 @@ class PassageLaw:
     def has_tail(self) -> bool:
         return self.log10_decay < math.inf
 
+    @property
+    def method(self) -> str:
+        return "uniformization" + " with an exponential tail" * self.has_tail
+
     def __call__(self, times: Array, rate: float = 1.0) -> tuple[Array, Array]:
-        """Survival and density on a clock that runs at this rate. ``rate * times`` may be past 1e308."""
         settled = self.settled / rate
         means, back = np.unique(self.clock * (rate * np.minimum(times, settled)), return_inverse=True)
         survival, density = _Mixture(means, 2).add(0, self.mass_and_flux).averages()[back].T.copy()
@@ -92,7 +123,6 @@ class PassageLaw:
         return np.minimum(survival, 1.0), density
 
     def log10_quantiles(self, probabilities: Array) -> Array:
-        """log10 of the times by which the passage has happened with these probabilities."""
         wanted = 1 - probabilities
         low, high = (
             np.full(wanted.size, math.log10(1e-17 / self.clock)),
@@ -108,13 +138,6 @@ class PassageLaw:
             log_wait = np.log10(np.log(left / wanted[late])) - self.log10_decay
             high[late] = np.logaddexp(math.log(self.settled), log_wait * math.log(10)) / math.log(10)
         return high
-
-    def quantile_errors(self, probabilities: Array) -> Array:
-        """The relative errors of those times: the true ones lie between those at the probabilities ± ``error``."""
-        shifted = probabilities + self.error * np.array([[-1], [0], [1]])
-        early, middle, late = self.log10_quantiles(shifted.ravel()).reshape(shifted.shape)
-        slack = 1e-13 + 8 * UNIT_ROUNDOFF * np.abs(middle)  # of the bisection, and of the logarithms
-        return np.asarray(np.expm1(math.log(10) * (np.maximum(middle - early, late - middle) + slack)))
 
 
 def of_walk(walk: Walk, progress: Progress) -> PassageLaw:
@@ -139,7 +162,7 @@ class Means:
     live: Array
     ended: Array
     error: float
-    from_tail: bool
+    method: str
 
 
 def means_at(walk: Walk, times: Array, rate: float, values: Any, at_exit: Any, progress: Progress) -> Means:
@@ -172,4 +195,4 @@ def means_at(walk: Walk, times: Array, rate: float, values: Any, at_exit: Any, p
     sums = 2 * walk.spread * (walk.keep.sum() + len(walk.record)) * UNIT_ROUNDOFF
     error = early_error + sums + 2 * late_error * late.any()
     require_proved(error, "the course", 3 * TOLERANCE)
-    return Means(found[:, :width], ended, float(error), bool(late.any()))
+    return Means(found[:, :width], ended, float(error), "uniformization" + " until it settles" * bool(late.any()))

@@ -22,12 +22,12 @@ import numpy as np
 from numba.extending import register_jitable
 from scipy import sparse
 
+from ..._support.balls import Ball, ball, precision, unpack, wide_sum
 from ..._support.compiled import Array
 from ..._support.errors import AccuracyError, LimitError
 from ..._support.numbers import MAX_DECADES, UNIT_ROUNDOFF
 from ..._support.progress import Progress, status
 from .. import renewal
-from ..balls import Ball, ball, precision, unpack, wide_sum
 from ..choice import StoredSolver
 from ..graph import SparseChain
 from . import steppers

@@ -16,7 +16,8 @@ from scipy import special, stats
 
 from ..._support.compiled import Array
 from ..._support.errors import AccuracyError, InputError
-from ...chains.rules import Rules, State, is_sorted
+from ...chains.rules import Rules
+from ...model.scheme import A, State, is_sorted, scheme_of
 from ...model.sorting import SortingModel
 from .. import bounds
 from ..event_logs.steps import state_words
@@ -26,6 +27,7 @@ from .frames import SORTED, Ordered
 from .yardstick import NUDGE, Design, Yardstick, exact
 
 _CLIP = 2.5  # standard deviations; a bounded score needs no more than its mean to be known
+_LEAST_DEVIATION = 0.3  # of a count, so that one that hardly varies does not fill the scores with noise
 
 
 def _pooled(data: Array, ours: Array) -> tuple[Array, Array, Array]:
@@ -52,7 +54,7 @@ def _at_one_time(data: Array, yardstick: Yardstick, name: str, at: int) -> tuple
 
 
 def _scores(values: Array, means: Array, deviations: Array) -> Array:
-    return np.asarray(np.clip((values - means) / np.maximum(deviations, 0.3), -_CLIP, _CLIP))
+    return np.asarray(np.clip((values - means) / np.maximum(deviations, _LEAST_DEVIATION), -_CLIP, _CLIP))
 
 
 def _overall(data: Array, yardstick: Yardstick, name: str) -> float:
@@ -85,7 +87,7 @@ def course_checks(data: dict[str, Array], design: Design, yardstick: Yardstick, 
         ]
         if name in design.groups:
             species, low, _ = design.groups[name]
-            most = max(1, getattr(design.model, f"n_{species.lower()}", getattr(design.model, "n", 0)) // low)
+            most = max(1, scheme_of(design.model).most("AB".index(species)) // low)
             tests = found.setdefault("daughters", [])
             for at, detail in enumerate(compared):
                 column = None if ours is None else ours[:, at]
@@ -145,6 +147,11 @@ def unseen_bias(name: str, now: Yardstick, nudged: Yardstick, runs: float, level
 
 
 _MOST_DAUGHTERS, _LONGEST_STRETCHES = 300, 3
+_LIKELIEST_MOVES = 30  # from a state; leaving the others out only weakens the test of movement
+_LARGEST_MARKED = 10**7  # past this size a state is told by its mother alone
+_SURELY_SEEN = 15  # expected daughters; none is seen by a chance of 3e-7
+_TELLING, _FAR_COUNT = 20, 25  # counts, for a standard error to hold; and a gap that is far without one
+_FEWEST_SCORES = 5
 _FEWEST_REPEATED = 20  # runs, for twins among them to be told
 _UNIQUE_IF_SPLICED = 12  # times as many unique runs as the data have
 _BUSY_CHANGES = 3  # a run with so many has too many ways to go for every one to have a twin
@@ -153,11 +160,11 @@ _NAMING_RUNS, _NAMING_DISTANCE, _NAMING_FIT, _NAMING_MEAN_SQUARE = 300, 8, 3.5, 
 
 def _one_event(state: State, model: SortingModel, wait: float) -> float:
     """A lower bound on the chance of exactly one event in this time, which leaves the state changed."""
-    rules, clock = Rules(model, float(model.ratio), float(model.phi_star), float), float(model.budding_rate) * wait
-    moves = list(rules(state))
+    rules, clock = Rules(model, number=float), float(model.budding_rate) * wait
+    moves = [move for move in rules(state) if move[0] != state and move[1] > 0]
     total, chance = sum(rate for _, rate in moves), 0.0
-    for after, rate in sorted(moves, key=lambda move: -move[1])[:30]:
-        onward = 0.0 if is_sorted(after) else sum(rate for _, rate in rules(after))
+    for after, rate in sorted(moves, key=lambda move: -move[1])[:_LIKELIEST_MOVES]:
+        onward = 0.0 if is_sorted(after) else sum(rate for _, rate in rules(after) if rate > 0)
         gap = abs(total - onward) * clock
         chance += rate * clock * math.exp(-min(total, onward) * clock) * (-math.expm1(-gap) / gap if gap else 1.0)
     return chance
@@ -166,12 +173,14 @@ def _one_event(state: State, model: SortingModel, wait: float) -> float:
 def movement(runs: Ordered, model: SortingModel, where: Callable[[int], str], level: float) -> Check | None:
     """Whether a mixed state stays as it is over more rows than chance allows. It needs the whole state."""
     rows, columns = runs.rows, runs.columns
-    if not runs.complete or len(columns) < 1 + (model.budding == "both"):
+    if not runs.complete or len(columns) < len(scheme_of(model).moving):
         return None
     changed = np.diff(runs.log.run[rows], prepend=np.nan) != 0
     for column in columns.values():
         marks = (
-            column.counts @ np.log(np.arange(2, column.counts.shape[1] + 2)) if column.counts.shape[1] < 10**7 else 0
+            column.counts @ np.log(np.arange(2, column.counts.shape[1] + 2))
+            if column.counts.shape[1] < _LARGEST_MARKED
+            else 0
         )
         changed |= np.diff((column.own + math.pi * marks)[rows], prepend=np.nan) != 0
     starts = np.flatnonzero(changed)
@@ -234,7 +243,7 @@ def _leaps(data: dict[str, Array], design: Design, yardstick: Yardstick) -> bool
     seen = np.sum([data[name] for name in larger], axis=(0, 1))
     expected = sum(yardstick.means[name][0] for name in larger)
     budded = any(data[name][:, 0].any() for name in design.groups)
-    return bool(budded and seen[0] == 0 < seen[1:].sum() and expected * len(data[larger[0]]) > 15)
+    return bool(budded and seen[0] == 0 < seen[1:].sum() and expected * len(data[larger[0]]) > _SURELY_SEEN)
 
 
 def _distances(data: dict[str, Array], yardstick: Yardstick) -> Array:
@@ -242,11 +251,11 @@ def _distances(data: dict[str, Array], yardstick: Yardstick) -> Array:
     found = []
     for name, values in data.items():
         runs, means = len(values), yardstick.means[name]
-        telling = (runs * np.maximum(means, values.mean(axis=0)) > 20) & (runs * values.var(axis=0) > 20)
+        telling = (runs * np.maximum(means, values.mean(axis=0)) > _TELLING) & (runs * values.var(axis=0) > _TELLING)
         gaps = np.abs(values.mean(axis=0) - means) * math.sqrt(runs)
         found += [
             gaps[telling] / values.std(axis=0)[telling],
-            np.where(gaps[~telling] * math.sqrt(runs) > 25, 9.0, np.nan),
+            np.where(gaps[~telling] * math.sqrt(runs) > _FAR_COUNT, _NAMING_DISTANCE + 1, np.nan),
         ]
     scores = np.concatenate(found)
     return np.asarray(scores[~np.isnan(scores)])
@@ -260,12 +269,13 @@ def cause_of_course(data: dict[str, Array], design: Design, yardstick: Yardstick
     if yardstick.size or runs < _NAMING_RUNS or _distances(data, yardstick).max(initial=0) < _NAMING_DISTANCE:
         return None
     for cause, rival in other_models(design.model):
-        if any(getattr(rival, name, None) != getattr(design.model, name, None) for name in ("n_b", "budding")):
+        ours, theirs = scheme_of(design.model), scheme_of(rival)
+        if (ours.units, ours.pools) != (theirs.units, theirs.pools) or ("N_A" in data and A not in theirs.moving):
             continue  # other columns would be needed
         try:
             scores = _distances(data, exact(replace(design, model=rival)))
         except (InputError, AccuracyError):
             continue
-        if scores.size > 5 and scores.max() < _NAMING_FIT and np.mean(scores**2) < _NAMING_MEAN_SQUARE:
+        if scores.size > _FEWEST_SCORES and scores.max() < _NAMING_FIT and np.mean(scores**2) < _NAMING_MEAN_SQUARE:
             found.append(cause)
     return found[0] if len(found) == 1 else None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,16 @@ from ..._support.errors import InputError
 from ...formats.logs import EventLog, masses, row_sums
 from ...formats.read.runs import Runs
 from ...model.pool import PoolModel
+from ...model.scheme import scheme_of
 from ...model.sorting import SortingModel
 from ..event_logs.steps import Column, Faults, check_mass, columns_of, state_words
 
 MOST_TIMES = 40
 SORTED, COMPARTMENTS = "the share of runs sorted", "the number of compartments"
 _MOST_SINGLE_SIZES = 6
+_GROUP_TOPS = (1, 2, 4, 8, 16, 64, 256)
+_GROWTH = 100  # times the units at the start, for the last group of sizes if events add mass
+_ON_GRID, _DUST = 1e-5, 1e-12  # relatively: a time written with six digits, and one in full
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,8 @@ def ordered(runs: Runs, model: SortingModel | PoolModel) -> Ordered:
     complete = True
     for name, column in columns.items():
         faults.note(
-            np.flatnonzero(column.own > column.units), lambda row: f"{state_words(columns, row)} is past the start"
+            np.flatnonzero(column.own > column.most),
+            lambda row: f"{state_words(columns, row)} is more than there can be",
         )
         gone = column.own[rows] == 0
         faults.note(rows[1:][gone[:-1] & ~gone[1:] & ~opens[1:]], lambda row: "the mother is mixed again after sorting")
@@ -57,10 +63,11 @@ def ordered(runs: Runs, model: SortingModel | PoolModel) -> Ordered:
             complete = False
             continue
         totals, counted = (column.own + masses(column.counts))[~ended], runs.counted.get(name.lower())
-        if counted and not counted >= set(range(1, column.units + (not mother))) and np.all(totals <= column.units):
-            complete &= bool(np.all(totals == column.units))  # some sizes have no column
-        elif len(columns) == 2 or getattr(model, "budding", "b") == "b" or name == "B":
-            check_mass(name, column, ~ended, faults)
+        lacks_sizes = counted and next(s for s in count(1) if s not in counted) < column.most + (not mother)
+        if lacks_sizes and np.all(totals <= column.most):
+            complete &= column.conserved and bool(np.all(totals == column.units))
+        else:
+            check_mass(name, column, ~ended, (log.time == 0) & mother, faults)
     faults.raise_if_any()
     return Ordered(log, columns, rows, first, np.minimum.reduceat(ends, first), ended, complete)
 
@@ -83,16 +90,16 @@ def frames(runs: Ordered, grid: Array, *, carry: bool) -> tuple[Array, Array, li
         raise InputError("the data hold no state after time 0")
     run = np.repeat(np.arange(number), np.diff(runs.first, append=time.size))
     slot = np.searchsorted(
-        grid * (1 + 1e-5 * (not carry) + 1e-12), time
+        grid * (1 + _ON_GRID * (not carry) + _DUST), time
     )  # the first time of the grid at or after a row
     slot = np.where(
-        (slot + 1 < grid.size) & (time >= grid[np.minimum(slot + 1, grid.size - 1)] * (1 - 1e-12)), slot + 1, slot
+        (slot + 1 < grid.size) & (time >= grid[np.minimum(slot + 1, grid.size - 1)] * (1 - _DUST)), slot + 1, slot
     )
     over = runs.ended[runs.rows[runs.last]]
     if carry:
         known = (grid <= time[runs.last[~over]].min(initial=np.inf)) & (grid >= time[runs.first].max())
     else:
-        on_grid = (slot < grid.size) & (time >= grid[np.minimum(slot, grid.size - 1)] * (1 - 1e-5))
+        on_grid = (slot < grid.size) & (time >= grid[np.minimum(slot, grid.size - 1)] * (1 - _ON_GRID))
         on_grid &= (np.arange(time.size) < (runs.last + ~over)[run]) & (
             np.diff(slot + run * (grid.size + 1), append=-1) != 0
         )
@@ -117,15 +124,18 @@ def size_groups(runs: Ordered, counted: dict[str, set[int]]) -> dict[str, tuple[
     """What to count among the daughters: for each name, the species and a range of sizes."""
     groups = {}
     for name, column in runs.columns.items():
-        if column.counts is not None:
+        if column.counts is not None and column.pooled:
+            most = int(column.most) if column.most < np.inf else _GROWTH * column.units
             if runs.complete or name.lower() not in counted:
-                tops = [top for top in (1, 2, 4, 8, 16, 64, 256) if top < column.units] + [column.units]
+                tops = [top for top in _GROUP_TOPS if top < most] + [most]
                 ranges = [(low + 1, top) for low, top in zip([0, *tops], tops, strict=False)]
             else:
-                ranges = [(s, s) for s in sorted(counted[name.lower()])[:_MOST_SINGLE_SIZES] if s <= column.units]
+                ranges = [(s, s) for s in sorted(counted[name.lower()])[:_MOST_SINGLE_SIZES] if s <= most]
             for low, top in ranges:
                 sizes = f"size {low}" if low == top else f"sizes {low} to {top}"
-                groups[f"{name + ' ' if len(runs.columns) > 1 else ''}daughters of {sizes}"] = name, low, top
+                groups[
+                    f"{name + ' ' if sum(c.pooled for c in runs.columns.values()) > 1 else ''}daughters of {sizes}"
+                ] = name, low, top
     return groups
 
 
@@ -134,13 +144,13 @@ def measured(
 ) -> dict[str, Array]:
     """Whole numbers by run and time. Once a run has sorted they are all zero, but for ``SORTED``.
 
-    If both species bud and only B is given, sorting cannot be told, and N_B alone is measured, as it stays.
+    If A can run out and only B is given, sorting cannot be told, and N_B alone is measured, as it stays.
     """
     owns = {f"N_{name}": column.own[rows] for name, column in columns.items()}
     live, found = np.ones(rows.shape, bool), {}
     if isinstance(model, PoolModel):
         found = {COMPARTMENTS: columns["B"].counts.sum(axis=1)[rows]} if complete else {}
-    elif model.budding == "both" and len(columns) == 1:
+    elif len(columns) < len(scheme_of(model).moving):
         return owns
     else:
         live = np.all([own > 0 for own in owns.values()], axis=0)

@@ -17,9 +17,10 @@ from ...formats.read.roles import SPREADS
 from ...formats.read.runs import Runs
 from ...formats.read.sheet import Sheet
 from ...model.pool import PoolModel
+from ...model.scheme import B, scheme_of
 from ...model.sorting import SortingModel
 from .. import bounds, reference
-from ..clocks import Rounding, unrounded
+from ..clocks import FEWEST_VALUES, Rounding, unrounded
 from ..report import (
     MOST_UNSEEN,
     Cause,
@@ -40,6 +41,8 @@ from .yardstick import NUDGE, Design, Yardstick, exact, yardsticks
 FEWEST_RUNS = 30
 _AS_WRITTEN = "with the times as written"
 _STARTS = ("single vesicles", "one compartment")
+_CHECKS = 7  # share alpha
+_SHOWN = 1e-3  # a picture ends where the first mean has fallen to this
 _SURELY_FROZEN = 1e-3  # of the check's level
 
 
@@ -109,13 +112,15 @@ def judge_course(
     """Raises ``ImpossibleLog``. With ``carry`` each row holds until the next."""
     order = ordered(runs, model)
     times, rows, notes = frames(order, grid, carry=carry)
-    unseen_species = isinstance(model, SortingModel) and model.budding == "both" and len(order.columns) == 1
+    unseen_species = len(order.columns) < len(scheme_of(model).moving)
     groups = {} if unseen_species else size_groups(order, runs.counted)
     data = measured(order.columns, rows, model, groups, order.complete)
     starts = _starts(order, model, runs.counted.get("b"), whole) if isinstance(model, PoolModel) else [False]
     if not data:
         raise InputError(f"no column counts a size of at most {model.n if isinstance(model, PoolModel) else 0}")
-    moving = movement(order, model, runs.where, alpha / 7) if isinstance(model, SortingModel) and not carry else None
+    moving = (
+        movement(order, model, runs.where, alpha / _CHECKS) if isinstance(model, SortingModel) and not carry else None
+    )
 
     def readings() -> Iterator[Reading]:
         for meant, words in [(times, _AS_WRITTEN)] if carry else grid_readings(grid, times):
@@ -133,7 +138,7 @@ def judge_course(
 
 
 def _report(data: dict[str, Array], design: Design, moving: Check | None, alpha: float, notes: list[str]) -> Report:
-    number, level, times = len(next(iter(data.values()))), alpha / 7, design.times
+    number, level, times = len(next(iter(data.values()))), alpha / _CHECKS, design.times
     yardstick, earlier = yardsticks(design, number)
     checks: list[Check] = course_checks(data, design, yardstick, level)
     checks += [moving] if moving else []
@@ -151,7 +156,7 @@ def _report(data: dict[str, Array], design: Design, moving: Check | None, alpha:
     findings += [reference.note(yardstick.size)] if yardstick.size else []
 
     unseen, unseen_in = power(design, yardstick, earlier, number, level)
-    shown = slice(0, max(3, 2 + np.flatnonzero(next(iter(yardstick.means.values())) > 1e-3).max(initial=0)))
+    shown = slice(0, max(3, 2 + np.flatnonzero(next(iter(yardstick.means.values())) > _SHOWN).max(initial=0)))
     panels = []
     for name in list(data)[:3]:
         known = name in yardstick.laws or name in yardstick.runs
@@ -172,13 +177,13 @@ def _report(data: dict[str, Array], design: Design, moving: Check | None, alpha:
     )
 
 
-def _law(yardstick: Yardstick, times: Array, at: int, units: int) -> tuple[Array, Array] | None:
+def _law(yardstick: Yardstick, times: Array, at: int, units: float) -> tuple[Array, Array] | None:
     """A sampled law gets one more run on either side, and a sorted one if that could happen, so that what it missed is
     not impossible. It tells nothing where nearly all its runs are alike."""
     if not yardstick.size:
         chances = yardstick.laws["N_B"][at].copy()
         chances[[0, -1]] += yardstick.error
-        return np.arange(units + 1.0), chances
+        return np.arange(chances.size, dtype=float), chances
     ours = yardstick.runs["N_B"][:, at]
     beyond = np.clip([ours.min() - np.ptp(ours) - 1, ours.max() + np.ptp(ours) + 1], 0, units)
     could_sort = 2 * times[at] > times[-1] or not yardstick.runs["N_B"][:, times <= 2 * times[at]].all()
@@ -223,13 +228,13 @@ def judge_means(sheets: list[Sheet], model: SortingModel | PoolModel, alpha: flo
 
 
 def _report_on_means(sheet: Sheet, rows: Array, times: Array, model: SortingModel, number: int, alpha: float) -> Report:
-    design = Design(model, times, ("N_B",), {})
+    design, scheme = Design(model, times, ("N_B",), {}), scheme_of(model)
     (yardstick, earlier), level = yardsticks(design, number), alpha / 2
 
     def with_rounding(column: int | None) -> tuple[Array, Array]:
         assert column is not None
         values = sheet.numbers(column)
-        blur = Rounding.of(values).step(values) if np.unique(values).size > 5 else _last_digit(values)
+        blur = Rounding.of(values).step(values) if np.unique(values).size > FEWEST_VALUES else _last_digit(values)
         return values[rows], blur[rows] / 2
 
     means, blur = with_rounding(sheet.take("mean"))
@@ -237,7 +242,7 @@ def _report_on_means(sheet: Sheet, rows: Array, times: Array, model: SortingMode
     tests: dict[str, list[tuple[float, str]]] = {"mean": []}
     spreads = [_deviations(sheet.roles[at], *with_rounding(sheet.use(at)), number) for at in sheet.all(*SPREADS)]
     for at, time in enumerate(design.times):
-        if (law := _law(yardstick, design.times, at, model.n_b)) is None:
+        if (law := _law(yardstick, design.times, at, math.inf if scheme.source else scheme.most(B))) is None:
             continue
         (values, chances), mean = law, yardstick.means["N_B"][at]
         detail = f"N_B at {time:.4g}: {means[at]:.4g}, {truth} {mean:.4g}"

@@ -12,6 +12,7 @@ from ..._support.compiled import Array
 from ..._support.errors import AccuracyError, LimitError
 from ..._support.progress import reporting, silent, status
 from ...model.pool import PoolModel
+from ...model.scheme import scheme_of
 from ...model.sorting import SortingModel
 from ...passage.evolution import Quantities, quantities
 from ...simulate import on_grid
@@ -21,6 +22,7 @@ from .frames import COMPARTMENTS, SORTED, measured
 
 NUDGE = 1.1  # the factor in time or in k at which the response of the course is measured
 _MOST_ROWS_AT_ONCE = 200_000
+_OURS_FOR_ONE, _FEWEST_OURS, _MOST_OURS = 4, 1_000, 200_000  # runs of our simulator, for each of the data and in all
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ def _solved(model: SortingModel | PoolModel, times: tuple[float, ...], whole: bo
 
 
 def exact(design: Design) -> Yardstick:
+    if (scheme := scheme_of(design.model)).source:
+        raise LimitError("the means have no bound if events add mass")
     found, laws = _solved(design.model, tuple(design.times.tolist()), design.whole), {}
     for name in design.names:
         if name == COMPARTMENTS:
@@ -78,6 +82,8 @@ def exact(design: Design) -> Yardstick:
             laws[name][:, 0] = found.ended["n_b"].sum(axis=1)
         elif name.startswith("N_"):
             laws[name] = found.live["n_b"] + found.ended["n_b"]
+    for name in laws.keys() & {"N_A", "N_B"}:  # data may hold what the mass allows, even if no events lead there
+        laws[name] = np.pad(laws[name], ((0, 0), (0, scheme.most("AB".index(name[-1])) + 1 - laws[name].shape[1])))
     means = {name: law @ np.arange(law.shape[1]) for name, law in laws.items()}
     for name, (species, low, top) in design.groups.items():
         means[name] = found.live[f"counts_{species.lower()}"][:, low - 1 : top].sum(axis=1)
@@ -111,5 +117,5 @@ def yardsticks(design: Design, runs: int) -> tuple[Yardstick, Yardstick]:
         reference.require_quick(design.model)
         found = exact(replace(design, times=times))
     except (LimitError, AccuracyError):
-        found = simulated(replace(design, times=times), min(max(4 * runs, 1_000), 200_000))
+        found = simulated(replace(design, times=times), min(max(_OURS_FOR_ONE * runs, _FEWEST_OURS), _MOST_OURS))
     return found.at(back[: design.times.size]), found.at(back[design.times.size :])

@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
+from typing import Any
 
 import numpy as np
 from scipy import optimize, stats
@@ -16,10 +18,10 @@ from scipy import optimize, stats
 from ..._support.compiled import Array
 from ..._support.errors import InputError
 from ...formats.logs import EventLog
-from ...model.events import BACK, FUSION
+from ...model.formulas import variables
 from ...model.pool import PoolModel
 from ...model.sorting import SortingModel
-from ..reference import another_unit, other_chains
+from ..reference import another_unit, other_chains, rate_off
 from ..report import Cause
 from .mistakes import Factor, Mistake, mistakes, options_of, with_parameters
 from .steps import ImpossibleLog, StepLog, steps_of
@@ -28,7 +30,9 @@ from .tallies import is_timed
 _OVER_THE_MODEL, _OVER_OTHERS, _OVER_RESCALING, _FOR_A_FREE_NUMBER = 10, 3, 2, 4
 _FEWEST_EVENTS = 100  # of the kind that a plain mistake rescales; fewer cannot tell a factor of 2 from 1.5
 _MOST_STEPS, _MOST_OPTIONS = 400_000, 3e6
-_FIT = 1e-3
+_FIT = 1e-3  # the p-value below which a mistake's own model does not fit
+_MOST_ROUNDS = 30
+_FEWEST_IN_A_CLASS, _FEWEST_WAITS = 5, 10  # for a chi-square term, and for any cause
 LEAPING_SHAPES = 6  # one wrong rule makes a few forms of impossible transition, and several events at once make many
 
 
@@ -41,24 +45,40 @@ class _Evidence:
         self.options = options_of(self.steps, model)
         self.total = self._total(lambda o: 1.0)
         self.timed = is_timed(self.steps, self.total)[0]
-        self._seen = [o.happened & self.timed[o.step] for o in self.options]
+        self._seen = [np.flatnonzero(o.happened & self.timed[o.step]) for o in self.options]
         self._exposures = [o.rate * (self.steps.wait * self.timed)[o.step] for o in self.options]
+
+        self._right = np.log(self._shares([1.0] * len(self.options))[1]).sum()
 
     def _total(self, factor: Factor) -> Array:
         return np.sum([np.bincount(o.step, o.rate * factor(o), self.steps.wait.size) for o in self.options], axis=0)
 
+    def _shares(self, factors: list[Any]) -> tuple[list[Array], Array]:
+        """Several events may make one change. The share of each in those seen, and the total rate of each change."""
+        rates = [
+            np.maximum(o.rate[at] * (f[at] if np.ndim(f) else f), 1e-300)
+            for o, at, f in zip(self.options, self._seen, factors, strict=True)
+        ]
+        steps = [o.step[at] for o, at in zip(self.options, self._seen, strict=True)]
+        total = np.bincount(np.concatenate(steps), np.concatenate(rates))
+        return [rate / total[step] for rate, step in zip(rates, steps, strict=True)], total[total > 0]
+
     def gain(self, factor: Factor) -> float:
         """The log-likelihood, less that of the right model."""
-        gain = 0.0
-        for o, seen, exposure in zip(self.options, self._seen, self._exposures, strict=True):
-            scale = np.broadcast_to(factor(o), seen.shape) * 1.0
-            gain += np.log(np.maximum(scale[seen], 1e-300)).sum() - ((scale - 1) * exposure).sum()
-        return float(gain)
+        factors = [factor(o) * 1.0 for o in self.options]
+        more = sum(((scale - 1) * exposure).sum() for scale, exposure in zip(factors, self._exposures, strict=True))
+        return float(np.log(self._shares(factors)[1]).sum() - self._right - more)
 
     def tally(self, names: set[str]) -> tuple[float, float]:
-        """The events of these names, and their expected number."""
-        at = [i for i, o in enumerate(self.options) if o.event.name in names]
-        return float(sum(self._seen[i].sum() for i in at)), float(sum(self._exposures[i].sum() for i in at))
+        """The likeliest number of events of these names if their rate is free, and the number that the model
+        expects."""
+        own = np.array([o.event.name in names for o in self.options])
+        count = expected = float(sum(exposure.sum() for exposure in compress(self._exposures, own)))
+        for _ in range(_MOST_ROUNDS if expected else 0):
+            shares, before = self._shares([*np.where(own, count / expected, 1.0)])[0], count
+            if abs((count := float(sum(share.sum() for share in compress(shares, own)))) - before) < 1:
+                break
+        return count, expected
 
     def rescaled_waits(self, factor: Factor = lambda o: 1.0) -> Array:
         return np.asarray((self._total(factor) * self.steps.wait)[self.timed & ~self.steps.closes])
@@ -66,11 +86,14 @@ class _Evidence:
     def fits(self, factor: Factor) -> bool:
         """Whether the waits are exponential, and the events right in classes of size, count and composition."""
         squares = []
-        for o, seen, exposure in zip(self.options, self._seen, self._exposures, strict=True):
-            marks = np.minimum(o.s, 3), np.minimum(o.count, 3), o.s == o.u, o.mother.phi > np.median(o.mother.phi)
+        shares = self._shares([*map(factor, self.options)])[0]
+        for o, seen, share, exposure in zip(self.options, self._seen, shares, self._exposures, strict=True):
+            marks = np.minimum(o.s, 3), np.minimum(o.count, 3), o.s == o.u, o.phi > np.median(o.phi)
             classes = np.ravel_multi_index([mark.astype(int) for mark in marks], (4, 4, 2, 2))
-            counts, expected = np.bincount(classes, seen), np.bincount(classes, exposure * factor(o))
-            squares += ((counts - expected)[expected >= 5] ** 2 / expected[expected >= 5]).tolist()
+            expected = np.bincount(classes, exposure * factor(o))
+            counts = np.bincount(classes[seen], share, expected.size)
+            enough = expected >= _FEWEST_IN_A_CLASS
+            squares += ((counts - expected)[enough] ** 2 / expected[enough]).tolist()
         waits = self.rescaled_waits(factor)
         unfinished = (self.steps.closes | self.steps.open_ends).sum() / waits.size
         blur = is_timed(self.steps, self.total)[1][self.timed].mean()
@@ -79,9 +102,10 @@ class _Evidence:
 
 
 def _rescalings(evidence: _Evidence, model: SortingModel | PoolModel) -> Iterator[tuple[float, Mistake]]:
-    """The best factor for all rates, for both kinds of fusion, and for each kind alone, which has no words."""
+    """The best factor for all rates, for both kinds of fusion, and for each kind alone."""
     names = {o.event.name for o in evidence.options}
-    groups = [names, {BACK.name, FUSION.name} & names, *({name} for name in sorted(names))]
+    fusing = {o.event.name for o in evidence.options if "ratio" in variables(o.event.rate)}
+    groups = [names, fusing, *({name} for name in sorted(names))]
     for at, group in enumerate(groups):
         count, expected = evidence.tally(group)
         if expected and group not in groups[:at]:
@@ -89,7 +113,7 @@ def _rescalings(evidence: _Evidence, model: SortingModel | PoolModel) -> Iterato
             causes = (
                 another_unit(scale, error, float(model.ratio)),
                 ("k", f"a k that is {scale:.2f} times the model's"),
-                ("", ""),
+                rate_off(min(group), f"at {scale:.2f} times its rate, and every other event right"),
             )
             mistake = Mistake(*causes[min(at, 2)], lambda o, g=group, s=scale: s if o.event.name in g else 1.0)  # type: ignore[misc]
             yield evidence.gain(mistake.factor), mistake
@@ -110,7 +134,7 @@ def _plain_enough(evidence: _Evidence, mistake: Mistake) -> bool:
 
 def cause_in_rates(log: StepLog, model: SortingModel | PoolModel) -> Cause | None:
     evidence = _Evidence(log, model)
-    if evidence.rescaled_waits().size < 10:
+    if evidence.rescaled_waits().size < _FEWEST_WAITS:
         return None
     named = [(evidence.gain(mistake.factor), mistake) for mistake in mistakes(model, evidence.steps, evidence.total)]
     if isinstance(model, SortingModel):
@@ -130,7 +154,7 @@ def cause_in_rates(log: StepLog, model: SortingModel | PoolModel) -> Cause | Non
         rivals, margin = [other for other, _ in named + scaled[1:]], _OVER_OTHERS + _OVER_RESCALING
         gain, best = scaled[0]
     clear = gain > max(_OVER_THE_MODEL, max(rivals, default=0) + margin)
-    return Cause(best.name, best.words) if best.words and clear and evidence.fits(best.factor) else None
+    return Cause(best.name, best.words) if clear and evidence.fits(best.factor) else None
 
 
 def why_impossible(log: EventLog, model: SortingModel | PoolModel, faults: ImpossibleLog) -> Cause | None:

@@ -10,66 +10,75 @@ import numpy as np
 
 from ..._support.compiled import Array
 from ...formats.logs import row_sums
-from ...model.events import BACK, BUDDING, FIRST_BUD, FUSION, SHEDDING, Event, Mother, events_of
+from ...model.events import BACK, BUDDING, FIRST_BUD, FUSION, SHEDDING, Event, mirrored
+from ...model.formulas import in_doubles, variables
 from ...model.pool import PoolModel
+from ...model.scheme import A, B, scheme_of
 from ...model.sorting import SortingModel
-from ..reference import K_DOUBLED, K_HALVED, NO_PHI_STAR
-from .steps import Species, Steps
-from .tallies import mother_of
+from ..reference import K_DOUBLED, K_HALVED, NO_KERNEL, NO_PHI_STAR
+from .steps import Before, Steps, mark_of
 
 
 @dataclass(frozen=True)
 class Options:
-    """One event of one species, with an entry for each step and each choice of sizes s ≥ u.
+    """One event, with an entry for each step and each choice of sizes s ≥ u.
 
-    ``count`` is the number of daughters of size s, and ``rate`` the model's, in the log's unit of time.
+    ``count`` is the number of daughters of size s, ``rate`` the model's in the log's unit of time, and ``phi`` the
+    mother's share of the event's species. ``ours`` says that the event is not a user's. ``happened`` marks the entries
+    that make the change which was seen.
     """
 
     event: Event
-    species: Species
+    ours: bool
+    values: dict[str, Any]
+    before: Before
     step: Array
     s: Array
     u: Array
     count: Array
-    mother: Mother
+    n: Array
+    phi: Array
     rate: Array
     happened: Array
 
+    @property
+    def species(self) -> int:
+        return "ab".index(self.event.species)
+
     def daughters(self, weight: Any = np.ones_like) -> Array:
         """A sum over all the daughters that there are at each entry's step."""
-        return np.asarray(row_sums(self.species.counts, weight)[self.step])
+        return np.asarray(row_sums(self.before.counts[self.species], weight)[self.step])
 
-
-def _choices(event: Event, counts: Any) -> tuple[Array, Array, Array, Array, Array]:
-    """The step, both sizes, the count of the first, and the number of ways."""
-    held = np.diff(counts.indptr)
-    step = np.repeat(np.arange(held.size), held)
-    if event.takes == 0:
-        step = np.flatnonzero((held == 0) | (not event.alone))
-        return step, 0 * step, 0 * step, np.ones(step.size), np.ones(step.size)
-    if event.takes == 1:
-        return step, counts.indices, 0 * step, counts.data, counts.data
-    partners = np.arange(step.size) - counts.indptr[step] + 1  # itself, and the smaller sizes
-    first = np.repeat(np.arange(step.size), partners)
-    second = first - (np.arange(first.size) - np.repeat(np.cumsum(partners) - partners, partners))
-    count, other = counts.data[first], counts.data[second]
-    ways = np.where(first == second, count * (count - 1) / 2, count * other)
-    return step[first], counts.indices[first], counts.indices[second], count, ways
+    def relative(self, event: Event | None = None, **changed: float) -> Any:
+        """The rate with other parameters, or that of another of our events, over its own."""
+        if event is None and not variables(self.event.rate) & changed.keys():
+            return 1.0
+        values = self.values | {
+            "n_a": self.before.mother[A][self.step],
+            "n_b": self.before.mother[B][self.step],
+            "s": self.s,
+            "u": self.u,
+        }
+        other = self.event if event is None else mirrored(event) if self.species == A else event
+        return np.nan_to_num(in_doubles(other.rate, values | changed) / in_doubles(self.event.rate, values)).clip(
+            0, 1e100
+        )
 
 
 def options_of(steps: Steps, model: SortingModel | PoolModel) -> list[Options]:
-    found = []
-    for species in steps.species:
-        at, counts = mother_of(species, model), species.counts.sorted_indices()
-        for kind, event in enumerate(events_of(model)):
-            step, s, u, count, ways = _choices(event, counts)
-            mother = at._replace(n=at.n[step], phi=at.phi[step])
-            rate = float(model.budding_rate) * event.law(mother) * event.weight(*(s, u)[: event.takes]) * ways
-            happened = (species.kind[step] == kind) & (species.taken[0, step] == s) & (species.taken[1, step] == u)
-            if (live := rate > 0).any():
-                mother = mother._replace(n=mother.n[live], phi=mother.phi[live])
-                s, u = s[live].astype(float), u[live].astype(float)
-                found.append(Options(event, species, step[live], s, u, count[live], mother, rate[live], happened[live]))
+    found, scheme, before = [], scheme_of(model), steps.before
+    values, n = {name: float(value) for name, value in scheme.values.items()}, np.maximum(sum(before.mother), 1)
+    seen = np.zeros(steps.kind.size, np.uint64)
+    for kind, process in enumerate(scheme.processes):
+        seen[steps.kind == kind] = mark_of(process, *steps.taken[:, steps.kind == kind])
+    for process in scheme.processes:
+        step, s, u, count, ways = before.choices(process)
+        rate = values["K"] * before.rate(process, step, s, u, ways)
+        if (live := rate > 0).any():
+            step, s, u, count, rate = (array[live] for array in (step, s * 1.0, u * 1.0, count, rate))
+            happened = mark_of(process, s, u) == seen[step]
+            ours, phi = process.event not in getattr(model, "events", ()), (before.mother[process.species] / n)[step]
+            found.append(Options(process.event, ours, values, before, step, s, u, count, n[step], phi, rate, happened))
     return found
 
 
@@ -90,24 +99,24 @@ class Mistake(NamedTuple):
 
 
 def in_event(event: Event, factor: Factor) -> Factor:
-    return lambda o: factor(o) if o.event.name == event.name else 1.0
+    return lambda o: factor(o) if o.ours and o.event.name == event.name else 1.0
 
 
 def with_parameters(**changed: float) -> Factor:
-    return lambda o: o.event.law(o.mother._replace(**changed)) / o.event.law(o.mother)
+    return lambda o: o.relative(None, **changed)
 
 
 def _earlier_phi(o: Options, steps: Steps, updated: Array) -> Array:
     """φ as it was before the last step at which it should have been ``updated``, over φ."""
-    phi, index = o.species.own / (o.species.own + o.species.other), np.arange(updated.size)
+    phi, index = o.before.mother[o.species] / sum(o.before.mother), np.arange(updated.size)
     source = np.maximum.accumulate(np.where(steps.first_of_run, index, np.where(updated, index - 1, 0)))
-    return np.asarray(phi[source][o.step] / o.mother.phi)
+    return np.asarray(phi[source][o.step] / o.phi)
 
 
 def _phi_of_each_size(o: Options, steps: Steps) -> Array:
     """φ as it was when the count of this size last changed, over φ: the rate misses its dependence on the mother."""
     order = np.lexsort((o.step, o.s))
-    step, phi = o.step[order], o.mother.phi[order]
+    step, phi = o.step[order], o.phi[order]
     fresh = (np.diff(step, prepend=-2) != 1) | steps.first_of_run[step]
     fresh |= (np.diff(o.s[order], prepend=0) != 0) | (np.diff(o.count[order], prepend=0) != 0)
     factor = np.empty(order.size)
@@ -126,19 +135,17 @@ def _of_the_mother(model: SortingModel, steps: Steps) -> Iterator[Mistake]:
     n0, reduced = model.n_a + model.n_b, model.chain == "reduced"
     other, swapped = (BUDDING, "f in place of f'") if reduced else (FIRST_BUD, "the reduced chain's f' in place of f")
     budding: dict[tuple[str, str], Factor] = {
-        ("budding_at_n_b", "budding at N_B instead of N"): lambda o: o.mother.phi,
-        ("budding_at_first_n", "budding at the first N instead of the present one"): lambda o: n0 / o.mother.n,
-        ("budding_of_other_chain", f"budding with {swapped}"): lambda o: other.law(o.mother) / o.event.law(o.mother),
+        ("budding_at_n_b", "budding at N_B instead of N"): lambda o: o.phi,
+        ("budding_at_first_n", "budding at the first N instead of the present one"): lambda o: n0 / o.n,
+        ("budding_of_other_chain", f"budding with {swapped}"): lambda o: o.relative(other),
     }
     if model.phi_star and not reduced:
         budding["budding_without_phi_star", "budding without phi*"] = with_parameters(phi_star=0.0)
     back: dict[tuple[str, str], Factor] = {
-        ("back_without_phi", "back fusion without phi"): lambda o: 1 / o.mother.phi,
-        ("back_with_1_minus_phi", "back fusion with 1 - phi in place of phi"): lambda o: 1 / o.mother.phi - 1,
-        ("back_with_first_n", "back fusion with N_B/N0 in place of phi"): lambda o: o.mother.n / n0,
-        ("phi_after_event", "back fusion with phi taken after the event"): lambda o: (
-            (o.mother.n + o.s / o.mother.phi) / (o.mother.n + o.s)
-        ),
+        ("back_without_phi", "back fusion without phi"): lambda o: 1 / o.phi,
+        ("back_with_1_minus_phi", "back fusion with 1 - phi in place of phi"): lambda o: 1 / o.phi - 1,
+        ("back_with_first_n", "back fusion with N_B/N0 in place of phi"): lambda o: o.n / n0,
+        ("phi_after_event", "back fusion with phi taken after the event"): lambda o: (o.n + o.s / o.phi) / (o.n + o.s),
         ("back_not_by_count", "one back-fusion rate for all daughters together"): lambda o: 1 / o.daughters(),
         ("back_by_size", "back fusion in proportion to size"): lambda o: o.s,
         ("partners_by_size", "partners chosen by size in back fusion"): lambda o: (
@@ -151,7 +158,7 @@ def _of_the_mother(model: SortingModel, steps: Steps) -> Iterator[Mistake]:
     stale: list[Factor] = [
         lambda o: _phi_of_each_size(o, steps),
         lambda o: _earlier_phi(o, steps, ~never),  # one event old
-        lambda o: _earlier_phi(o, steps, np.diff(o.species.own, prepend=0) != 0),  # one change old
+        lambda o: _earlier_phi(o, steps, np.diff(o.before.mother[o.species], prepend=0) != 0),  # one change old
         lambda o: _earlier_phi(o, steps, never),
     ]
     yield from (Mistake("stale_phi", "a stale phi in back fusion", in_event(BACK, factor)) for factor in stale)
@@ -167,7 +174,7 @@ def _of_the_daughters(phi_star: float) -> Iterator[Mistake]:
         ("dimer_sheds_once", "a dimer shedding at rate 1 instead of 2"): lambda o: np.where(o.s == 2, 0.5, 1.0),
         ("dimer_never_sheds", "a dimer that never sheds"): lambda o: o.s > 2,
         ("shedder_not_by_size", "the shedding daughter chosen regardless of size"): lambda o: (
-            o.daughters(SHEDDING.weight) / o.daughters(lambda size: size > 1) / o.s
+            o.daughters(lambda size: size * (size > 1)) / o.daughters(lambda size: size > 1) / o.s
         ),
     }
     fusion: dict[tuple[str, str], Factor] = {
@@ -182,8 +189,11 @@ def _of_the_daughters(phi_star: float) -> Iterator[Mistake]:
             o, 0.5
         ),
         ("equal_pairs_corrected_twice", COPASI): lambda o: equal(o, 1 - 1 / o.count),
-        ("product_kernel", "fusion in proportion to the product of the sizes"): lambda o: o.s * o.u,
-        ("sum_kernel", "fusion in proportion to the sum of the sizes"): lambda o: (o.s + o.u) / 2,
+        ("product_kernel", "fusion in proportion to the product of the sizes"): lambda o: (
+            o.s * o.u * o.relative(FUSION)
+        ),
+        ("sum_kernel", "fusion in proportion to the sum of the sizes"): lambda o: (o.s + o.u) / 2 * o.relative(FUSION),
+        NO_KERNEL: lambda o: o.relative(FUSION),
     }
     yield from (Mistake(*cause, in_event(SHEDDING, factor)) for cause, factor in shedding.items())
     yield from (Mistake(*cause, in_event(FUSION, factor)) for cause, factor in fusion.items())

@@ -6,18 +6,14 @@ whatever the wait; and the partners are chosen by their weights. Each sum tests 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from ..._support.compiled import Array
 from ...formats.logs import row_sums
-from ...model.events import Event, Mother, events_of
-from ...model.pool import PoolModel
-from ...model.sorting import SortingModel
-from .steps import Species, StepLog, Steps
+from ...model.scheme import Process, Scheme
+from .steps import Before, StepLog, Steps, is_plain
 
 STATES = (
     "its rate high",
@@ -29,6 +25,7 @@ STATES = (
 )
 # Of rescaled waits: even in probability, and then through the tail.
 WAIT_EDGES = np.append(-np.log1p(-np.arange(2000) / 2000), np.arange(7.7, 20, 0.1))
+_LONG_WAIT = 5  # means; a step's end is rounded no more coarsely than the time so far ahead
 _MOST_BLUR = 0.2  # a wait is timed only if the rounding step is below this share of its mean
 
 
@@ -69,76 +66,67 @@ def is_timed(steps: Steps, total: Array) -> tuple[Array, Array]:
 
     That depends on a step's past alone, so leaving the others out causes no bias.
     """
-    blur = total * steps.resolution.step(steps.start + 5 / np.maximum(total, 1e-300))
+    blur = total * steps.resolution.step(steps.start + _LONG_WAIT / np.maximum(total, 1e-300))
     return blur <= _MOST_BLUR, blur
 
 
-def mother_of(species: Species, model: SortingModel | PoolModel) -> Mother:
-    return Mother.of(species.own, species.other, float(model.ratio), float(model.phi_star))
+def _rate_and_partners(process: Process, before: Before, at: Array) -> tuple[Array, Array, Array]:
+    """The rate at each step, over all choices of daughters; and where it happened, the mean and the variance of the
+    sum of the log sizes that it takes."""
+    steps = at.size
+    if process.event.takes == 2 and is_plain(process):  # two of all the daughters, without replacement
+        counts, every = before.counts[process.species], np.arange(steps)
+        number = counts.sum(axis=1)
+        rate, number, counts = (
+            before.rate(process, every, every * 0, every * 0, number * (number - 1) / 2),
+            number[at],
+            counts[at],
+        )
+        mean, square = (row_sums(counts, lambda size: np.log(size) ** power) / number for power in (1, 2))  # noqa: B023
+        return rate, 2 * mean, 2 * np.maximum(square - mean**2, 0) * (number - 2) / (number - 1)
+    step, s, u, _, ways = before.choices(process)
+    rates = before.rate(process, step, s, u, ways)
+    rate, own = np.bincount(step, rates, steps), np.flatnonzero(at[step])
+    logs = np.log(np.maximum(s[own], 1.0) * np.maximum(u[own], 1.0))
+    mean, square = (np.bincount(step[own], rates[own] * logs**power, steps)[at] / rate[at] for power in (1, 2))
+    return rate, mean, np.maximum(square - mean**2, 0)
 
 
-def _rate(event: Event, counts: Any, mother: Mother) -> Array:
-    """The rate at each step, summed over all choices of daughters. The weight of a pair must not depend on size."""
-    if event.takes == 1:
-        return np.asarray(event.law(mother) * row_sums(counts, event.weight))
-    number = counts.sum(axis=1)
-    ways = number * (number - 1) / 2 if event.takes else (number == 0) | (not event.alone)
-    return np.asarray(event.law(mother) * event.weight(*[None] * event.takes) * ways)
+def _rates(tallies: Tallies, steps: Steps, scheme: Scheme) -> dict[str, tuple[Array, Array]]:
+    """For each channel: where it happened, and its rate in the log's unit. The partners are tallied on the way."""
+    found: dict[str, tuple[Array, Array]] = {}
+    for kind, process in enumerate(scheme.processes):
+        name, at = process.event.name + f" of {'AB'[process.species]}" * (len(scheme.pools) > 1), steps.kind == kind
+        rate, mean, variance = _rate_and_partners(process, steps.before, at)
+        if rate.any():
+            channel, (happened, others) = tallies.channels.setdefault(name, Channel()), found.get(name, (False, 0.0))
+            found[name] = at | happened, float(scheme.values["K"]) * rate + others
+            if process.event.takes:
+                channel.partners += np.log(np.maximum(steps.taken[:, at], 1.0)).sum() - mean.sum(), variance.sum()
+                largest = steps.before.counts[process.species][at].indices.max(initial=1)
+                channel.reach = max(channel.reach, process.event.takes * float(np.log(largest)))
+    return found
 
 
-def _rates(steps: Steps, model: SortingModel | PoolModel) -> Iterator[tuple[str, Species, Event, Array, Array]]:
-    """For each name in the table: its species, its first event, where it happened, and its rate in the log's unit."""
-    events = events_of(model)
-    for species in steps.species:
-        mother = mother_of(species, model)
-        for name in dict.fromkeys(event.name for event in events):
-            kinds = [kind for kind, event in enumerate(events) if event.name == name]
-            rate = float(model.budding_rate) * np.sum([_rate(events[k], species.counts, mother) for k in kinds], axis=0)
-            label = name + f" of {species.name}" * (len(steps.species) > 1)
-            yield label, species, events[kinds[0]], np.isin(species.kind, kinds), rate
-
-
-def _add_partners(channel: Channel, species: Species, event: Event, at: Array) -> None:
-    """The log sizes of those that took part. An event picks one daughter by its weight, or two uniformly."""
-    counts = species.counts[at]
-
-    def moment(power: int) -> Array:
-        return row_sums(counts, lambda size: np.log(size) ** power * (event.weight(size) if event.takes == 1 else 1))
-
-    total = moment(0)
-    mean = moment(1) / total
-    variance = np.maximum(moment(2) / total - mean**2, 0)
-    if event.takes == 2:  # without replacement
-        variance = 2 * variance * (total - 2) / (total - 1)
-    channel.partners += np.log(np.maximum(species.taken[:, at], 1.0)).sum() - event.takes * mean.sum(), variance.sum()
-    channel.reach = max(channel.reach, event.takes * float(np.log(counts.indices.max(initial=1))))
-
-
-def _add(tallies: Tallies, steps: Steps, model: SortingModel | PoolModel) -> None:
-    rates = list(_rates(steps, model))
-    total = np.sum([rate for *_, rate in rates], axis=0)
+def _add(tallies: Tallies, steps: Steps, scheme: Scheme) -> None:
+    rates = _rates(tallies, steps, scheme)
+    total = sum((rate for _, rate in rates.values()), np.zeros(steps.wait.size))
     timed, blur = is_timed(steps, total)
     wait, events, rescaled = np.where(timed, steps.wait, 0.0), ~steps.closes, total * steps.wait
     centred = np.where(timed & events, 0.5 - np.exp(-rescaled), np.nan)
     scores = np.nan_to_num([centred, np.abs(centred) - 0.25])
-    for name, species, event, happened, rate in rates:
-        if rate.any():
-            channel, share = tallies.channels.setdefault(name, Channel()), rate / np.maximum(total, 1e-300)
-            change, high = (
-                np.where(steps.first_of_run, 0.0, np.diff(rate, prepend=rate[0])),
-                rate > rate[rate > 0].mean(),
-            )
-            grown = np.where(steps.first_of_run, 0.0, np.diff(species.own + species.other, prepend=0))
-            among = np.array([timed, high, ~high, change > 0, change < 0, grown < 0, grown > 0]) & timed
-            channel.counts += (among & happened).sum(axis=1)
-            channel.exposures += (among * (rate * wait)).sum(axis=1)
-            channel.slack += 2 * share[steps.open_ends & timed].sum()
-            excess, variance = (happened - share) * events, share * (1 - share) * events
-            channel.expected += share[events].sum()
-            channel.mix += excess.sum(), variance.sum()
-            channel.with_wait += np.column_stack([(scores * excess).sum(axis=1), (scores**2 * variance).sum(axis=1)])
-            if event.takes:
-                _add_partners(channel, species, event, happened)
+    grown = np.where(steps.first_of_run, 0.0, np.diff(sum(steps.before.mother), prepend=0))
+    for name, (happened, rate) in rates.items():
+        channel, share = tallies.channels[name], rate / np.maximum(total, 1e-300)
+        change, high = np.where(steps.first_of_run, 0.0, np.diff(rate, prepend=rate[0])), rate > rate[rate > 0].mean()
+        among = np.array([timed, high, ~high, change > 0, change < 0, grown < 0, grown > 0]) & timed
+        channel.counts += (among & happened).sum(axis=1)
+        channel.exposures += (among * (rate * wait)).sum(axis=1)
+        channel.slack += 2 * share[steps.open_ends & timed].sum()
+        excess, variance = (happened - share) * events, share * (1 - share) * events
+        channel.expected += share[events].sum()
+        channel.mix += excess.sum(), variance.sum()
+        channel.with_wait += np.column_stack([(scores * excess).sum(axis=1), (scores**2 * variance).sum(axis=1)])
     surely = rescaled - total * steps.resolution.step(steps.start + steps.wait)
     tallies.longest = max(tallies.longest, (float(surely.max()), tallies.steps + int(surely.argmax())))
     tallies.waits += np.bincount(
@@ -149,8 +137,8 @@ def _add(tallies: Tallies, steps: Steps, model: SortingModel | PoolModel) -> Non
     tallies.unfinished += int((steps.closes & timed).sum())
 
 
-def tallies_of(log: StepLog, model: SortingModel | PoolModel) -> Tallies:
+def tallies_of(log: StepLog) -> Tallies:
     tallies = Tallies()
     for steps in log.parts():
-        _add(tallies, steps, model)
+        _add(tallies, steps, log.scheme)
     return tallies

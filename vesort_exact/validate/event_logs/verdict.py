@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ...formats.read.runs import Runs
+from ...model.events import key_of
 from ...model.pool import PoolModel
 from ...model.sorting import SortingModel
 from .. import bounds
@@ -28,6 +29,7 @@ from .steps import NOTHING, StepLog, state_words
 from .tallies import STATES, WAIT_EDGES, Channel, Tallies, tallies_of
 
 _FEWEST_RUNS = 10
+_SPARE_DIGITS = 12  # in a run's times, beyond those at which two runs would agree by chance
 
 
 def unsorted_runs(steps: StepLog, model: SortingModel | PoolModel, level: float) -> tuple[list[Check], list[str]]:
@@ -38,12 +40,12 @@ def unsorted_runs(steps: StepLog, model: SortingModel | PoolModel, level: float)
         return [], []
     notes = [f"{unsorted:,} of {runs:,} runs end before they have sorted."]
     fewest = np.min([column.own for column in steps.columns.values()], axis=0)
-    ends, moved = fewest[steps.after[last]], (steps.kinds != NOTHING).any(axis=0)
+    ends, moved = fewest[steps.after[last]], steps.kinds != NOTHING
     lengths = np.add.reduceat(moved, np.flatnonzero(steps.first_of_run), dtype=np.int64)
     stop = int(ends[0])
     if not (runs == last.size >= _FEWEST_RUNS and stop and np.all(ends == stop) and np.ptp(lengths)):
         return [], notes
-    if fewest[steps.before[moved]].min() <= stop:
+    if fewest[steps.before[moved]].min() <= stop or any(key_of(event)[0] == "budding" for event in model.events):
         return [], notes
     # Under a time limit, no run may have budded between its last event and the latest of all.
     arrivals = steps.log.time[np.where(moved[last], steps.after[last], steps.before[last])]
@@ -57,15 +59,18 @@ def unsorted_runs(steps: StepLog, model: SortingModel | PoolModel, level: float)
 def repeated_runs(steps: StepLog) -> int:
     """The runs that have the same times as an earlier one, among those whose times are too fine for chance."""
     first = np.flatnonzero(steps.first_of_run)
-    times, closes = steps.log.time[steps.after], (steps.kinds == NOTHING).all(axis=0)
+    times, closes = steps.log.time[steps.after], steps.kinds == NOTHING
     waits = times - steps.log.time[steps.before]
     digits = np.log10(np.maximum(waits / steps.resolution.step(times), 1)) * ~closes
-    telling = np.add.reduceat(digits, first) > 2 * math.log10(first.size) + 12
+    telling = np.add.reduceat(digits, first) > 2 * math.log10(first.size) + _SPARE_DIGITS
     marks = np.column_stack([np.add.reduceat(times, first), np.add.reduceat(waits**2, first), times[first]])[telling]
     return len(marks) - len(np.unique(marks, axis=0))
 
 
 _ALIKE_WAITS, _FEWEST_ALIKE = 0.4, 4  # the share of the waits in one bin, and their number, that no chance explains
+_NO_VARIANCE = 1e-9  # what rounding leaves of none
+_SURELY_FROZEN, _FEW_WAITS = 1e-12, 30  # the longest wait's p-value; and so few waits that it spoils their test
+_OTHER_CHECKS = 7  # share the half of alpha that the rates leave
 _RARE = 0.01  # a kind of event this rare does not by itself make a log inconclusive
 
 
@@ -115,11 +120,11 @@ def _channel_checks(tallies: Tallies, level: float) -> list[Check]:
         detail = f"worst for {name}: {channel.expected + channel.mix[0]:,.0f} events, expected {channel.expected:,.1f}"
         mix.append((bounds.bernstein(channel.mix[0], channel.mix[1], 1.0), detail))
         for excess, variance in channel.with_wait:
-            if variance > 1e-9:
+            if variance > _NO_VARIANCE:
                 detail = f"worst for {name}: {abs(excess) / math.sqrt(variance):.1f} standard errors"
                 with_wait.append((bounds.bernstein(excess, variance, 0.5), detail))
         excess, variance = channel.partners
-        if variance > 1e-9:
+        if variance > _NO_VARIANCE:
             score = (
                 f"{'larger' if excess > 0 else 'smaller'} by {abs(excess) / math.sqrt(variance):.1f} standard errors"
             )
@@ -150,9 +155,13 @@ def _cause(
         words = "one random number for both the wait and the event: each is right alone, and they depend on each other"
         return Cause("one_random_number", words)
     step = tallies.longest[1]
-    if checks["longest wait"].p_value < 1e-12 and steps.part(step, step + 1).closes[0] and fit("mix of events"):
+    if (
+        checks["longest wait"].p_value < _SURELY_FROZEN
+        and steps.part(step, step + 1).closes[0]
+        and fit("mix of events")
+    ):
         state = state_words(steps.columns, steps.before[step])
-        if checks["waiting times"].passed or tallies.waits.sum() < 30:
+        if checks["waiting times"].passed or tallies.waits.sum() < _FEW_WAITS:
             until = runs.where(steps.after[step])
             return Cause("frozen_run", f"a frozen run: it stays at {state} up to {until}, a wait that is impossible")
     return cause_in_rates(steps, model)
@@ -169,7 +178,7 @@ def _panels(tallies: Tallies, rates: list[Check]) -> list[Panel]:
 
 
 def judge_events(runs: Runs, steps: StepLog, model: SortingModel | PoolModel, alpha: float) -> Report:
-    tallies, level = tallies_of(steps, model), alpha / 14  # half of alpha goes to the rates
+    tallies, level = tallies_of(steps), alpha / 2 / _OTHER_CHECKS
     if not tallies.channels or not (tallies.events or tallies.longest[0] > 0):
         return conclude([], runs.notes, alpha=alpha, samples=0, unseen=math.inf, unseen_in="any rate", enough=False)
     rates = [

@@ -13,8 +13,8 @@ import numpy as np
 from flint import arb, ctx, fmpq
 from numpy.typing import NDArray
 
-from .._support.digits import LOG_ERROR, SMALLEST
-from .._support.numbers import UNIT_ROUNDOFF
+from .digits import LOG_ERROR, SMALLEST
+from .numbers import UNIT_ROUNDOFF
 
 Ball: TypeAlias = Any
 _PRECISION_LOCK = threading.RLock()
