@@ -19,6 +19,7 @@ from ..._support.errors import InputError, LimitError
 from .text import MAX_BYTES, too_large
 
 _MOST_UNPACKED = 4 * MAX_BYTES  # of arrays, which take far less memory to read than text does
+_OCTAVE_NUMBERS = r"((float|bool|u?int\d+) ?)?(scalar|matrix)?"
 _UNREADABLE = {
     rb"Octave-1-[LB]": "is in Octave's binary format; save it with save -v7, or as text",
     rb"RD[XAB][23]\n|[XA]\n(\0\0\0[\2\3]|[23]\n\d+\n\d+\n)": "is an R data file; save it with write.csv",
@@ -94,6 +95,29 @@ def _matlab(content: bytes, source: str) -> Any:
     }
 
 
+def _range(first: float, last: float, step: float) -> Any:
+    count = int((last - first) / step + 1e-9) + 1 if step else int(last)
+    _require_room(8 * count, "a range")
+    return first + step * np.arange(count)
+
+
+def _records(fields: dict[str, Any]) -> list[dict[str, Any]]:
+    return [dict(zip(fields, each, strict=True)) for each in zip(*fields.values(), strict=True)]
+
+
+def _of_octave(kind: str, value: Any) -> Any:
+    """A variable of this type, from what Octave's HDF5 holds for it."""
+    if kind == "cell":
+        return [value[name] for name in sorted(value) if name != "dims"] if len(value) else []
+    if kind.endswith("string"):
+        return value.astype(np.uint8).tobytes().decode(errors="replace")
+    if kind.endswith("range"):
+        return _range(*value.item()[:3])
+    if kind == "struct":
+        return _records(value)
+    return value if kind == "scalar struct" or re.fullmatch(_OCTAVE_NUMBERS, kind) else Unread(kind)
+
+
 def _hdf5(content: bytes, source: str) -> Any:
     """Also MATLAB's -v7.3, which stores arrays transposed and cells as references, and Octave's -hdf5."""
     h5py, matlab, size = _library("h5py", "hdf5", source), content.startswith(b"MATLAB"), [0]
@@ -101,13 +125,15 @@ def _hdf5(content: bytes, source: str) -> Any:
     def value(node: Any, turned: bool) -> Any:
         if isinstance(node, h5py.Group):
             if set(node) == {"type", "value"}:
-                return value(node["value"], True)
+                return _of_octave(node["type"][()].decode(), value(node["value"], True))
             inside = (name for name in node if isinstance(node.get(name, getlink=True), h5py.HardLink))
             return {name: value(node[name], turned) for name in inside if not name.startswith("#")}
         size[0] += node.nbytes
         _require_room(size[0], source)
         if node.external or node.is_virtual or node.attrs.get("MATLAB_class") in (b"char", b"table", b"string"):
             return Unread("text, an object, or a link to another file")
+        if node.attrs.keys() & {"MATLAB_empty", "OCTAVE_EMPTY_MATRIX"}:  # it holds its shape
+            return np.zeros(0)
         if h5py.check_ref_dtype(node.dtype):
             return [value(node.file[reference], turned) for reference in node[()].ravel()]
         array = np.asarray(node.asstr()[()] if h5py.check_string_dtype(node.dtype) else node[()])
@@ -162,7 +188,11 @@ def workbook_sheets(content: bytes, source: str) -> dict[str, str] | None:
     with _reading(source, "a workbook"):
         book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(content)), {}
         for name in book.sheet_names:
-            rows, stream = book.get_sheet_by_name(name).to_python(skip_empty_area=False), io.StringIO()
+            sheet, stream = book.get_sheet_by_name(name), io.StringIO()
+            rows = sheet.to_python(skip_empty_area=False)
+            for (top, left), (bottom, _) in getattr(sheet, "merged_cell_ranges", None) or ():
+                for row in rows[top + 1 : bottom + 1]:  # pandas merges the cells of a run's name
+                    row[left : left + 1] = rows[top][left : left + 1]
             csv.writer(stream, delimiter="\t", lineterminator="\n").writerows([*map(spelled, row), ""] for row in rows)
             sheets[name] = stream.getvalue()
     return sheets
@@ -227,21 +257,18 @@ class _OctaveText:
             return [next(iter(self))[1] for _ in range(int(np.prod(shape)))]
         if kind.endswith("struct"):
             fields = dict(next(iter(self)) for _ in range(int(keys["length"])))
-            if kind == "scalar struct":
-                return fields
-            return [dict(zip(fields, each, strict=True)) for each in zip(*fields.values(), strict=True)]
+            return fields if kind == "scalar struct" else _records(fields)
         if kind.endswith("range"):
-            first, last, step = map(float, words[:3])
-            count = int((last - first) / step + 1e-9) + 1 if step else int(last)
-            _require_room(8 * count, "a range")
-            return first + step * np.arange(count)
-        if not re.fullmatch(r"((float|bool|u?int\d+) ?)?(scalar|matrix)?", kind):
+            return _range(*map(float, words[:3]))
+        if not re.fullmatch(_OCTAVE_NUMBERS, kind):
             return Unread(kind)
         return np.array(words[dimensions:], float).reshape(shape, order="F" if dimensions else "C")
 
 
 def text_values(content: str, source: str) -> Any:
-    """The values in JSON or in Octave's text; None if it is neither."""
+    """The values in JSON, in Octave's text, or in a vector as numpy and R print it; None if it is none of these."""
+    if printed := re.fullmatch(r"\s*(?:\[([^][(){},]*)\]|c\(([^()=]*)\))\s*", content):
+        return (printed[1] or printed[2] or "").replace(",", " ").split()
     if re.match(r"\s*[\[{]", content[:1000]):
         return _json(content, source)
     if re.search(r"(?m)^[#%] name: .*\n[#%] type: ", content[:5000]):

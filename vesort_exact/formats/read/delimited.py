@@ -100,7 +100,7 @@ def _separator(body: list[str], preamble: list[str], known: Callable[[str], bool
             cells = _filled(_split(line, mark))
             if any(map(known, cells)) and (mark in line or mark == _SPACES):
                 return mark
-    if not all(re.fullmatch(r"\s*(-?\d+(,\d+)?([eEdD][+-]?\d+)?(\s+|$))+", line) for line in sample):
+    if not all(re.fullmatch(r"(?i)\s*((-?\d+(,\d+)?([ed][+-]?\d+)?|nan?|inf)(\s+|$))+", line) for line in sample):
         return ","
     firsts = [line.partition(",")[0].strip() for line in sample]
     if len(sample) > 2 and firsts in ([str(i + first) for i in range(len(sample))] for first in (0, 1)):
@@ -117,7 +117,7 @@ def _is_list(label: str) -> bool:
 def _names(line: str, separator: str, width: int) -> list[str]:
     """numpy.savetxt writes a header as it is given, often with commas above columns that spaces separate."""
     cells = _filled(_split(line, separator))
-    if "," in line and separator != "," and (len(cells) == 1 or any("," in cell for cell in cells)):
+    if "," in line and separator != "," and (len(cells) == 1 or separator == _SPACES):
         by_commas = _filled(_split(line, ","))
         cells = by_commas if len(by_commas) == width or _is_list(by_commas[-1]) else cells
     names = [cell.strip().strip("\"'").strip() for cell in cells]
@@ -188,7 +188,7 @@ def _preamble(block: list[tuple[int, str]], known: Callable[[str], bool]) -> tup
             line, remark = line[: comment.start()], line[comment.end() :].lstrip("#% ")
             if not line.strip(_SEPARATORS_ONLY) and remark.strip(_SEPARATORS_ONLY):
                 found.append((at, remark, True))
-        unnamed = re.fullmatch(r"[,;\t]0([,;\t]\d+)*", line)  # how pandas heads columns with no name
+        unnamed = re.fullmatch(r"[,;\t]+0([,;\t]\d+)*[,;\t]*", line)  # how pandas heads columns with no name
         following = block[min(index + 1, len(block) - 1)][1] or line
         like_data = line == _EMPTY_CELL or (_cells(line) and _is_data(line, following, known) and not unnamed)
         if like_data and not _header_follows(block, index, known):
@@ -213,9 +213,25 @@ def _lacks_row_names(names: list[str], body: list[str], separator: str) -> bool:
         return False
     if all(line.lstrip().startswith('"') for line in body):
         return any(len(_filled(row)) > len(names) for row in rows)
+    # Row numbers may start again in an appended table, and rbind puts the group's name before them, as in 3.14.
+    numbers = [int(found[2]) for row in rows if (found := re.fullmatch(r"(\d+\.)?([1-9]\d{0,8})", row[0]))]
+    if len(numbers) == len(rows) > 3 and np.mean(np.diff(numbers) == 1) > 0.5:
+        return any(len(_filled(row)) > len(names) for row in rows)
     spills = _is_list(names[-1]) and (separator == _SPACES or len(names) == 1)
     labels = {row[0] for row in rows if not re.fullmatch(r"[\d.,e+-]*[.,][\d.,e+-]*", row[0])}
     return not spills and len(labels) == len(rows) and any(len(_filled(row)) > len(names) for row in rows)
+
+
+def _without_numbered_header(sheet: Sheet) -> Sheet:
+    """pandas heads columns that have no name with 0, 1, 2, and so on."""
+    if any(sheet.labels) or len(sheet) < 2:
+        return sheet
+    if any(str(cells[0]).strip().removesuffix(".0") != str(at) for at, cells in enumerate(sheet.columns)):
+        return sheet
+    if (first := sheet.values(0)) is None or (first[1:] == 0).any() or sheet.counts_rows(0):
+        return sheet
+    sheet.notes.append(f"{sheet.where(0)} was read as the header that pandas gives columns with no name")
+    return sheet.only(np.arange(1, len(sheet)))
 
 
 def has_header(content: str, naming: Naming) -> bool:
@@ -242,12 +258,13 @@ def parse(content: str, source: str, naming: Naming) -> Sheet:
         separator = _separator(body, [line for _, line, _ in preamble], known, source)
         width = Counter(len(_filled(_split(line, separator))) for line in body[:50]).most_common(1)[0][0]
         header_at, names = _header(preamble, width, separator, known) or (sample[0][0], None)
-        if names and _lacks_row_names(names, body[:200], separator):
+        header = dict(visible).get(header_at)
+        if names and _lacks_row_names(names, [line for line in body[:200] if line != header], separator):
             names = ["", *names]
         late = [(at, line) for at, line in visible if at > header_at]  # below the header, text is bad data
         sheets, done = list[Sheet](), 0
         for block in chain([late + head[start:]], blocks):
-            if rows := _rows(block, dict(visible).get(header_at)):
+            if rows := _rows(block, header):
                 lines, body = map(list, zip(*rows, strict=True))
                 columns = _columns(body, lines, separator, names, source)
                 sheet, done = (
@@ -263,4 +280,4 @@ def parse(content: str, source: str, naming: Naming) -> Sheet:
     if names and not any(map(known, names)):
         notes.append(f"{source}: line {header_at} was read as the header")
     sheets[0].notes = notes
-    return joined(sheets, one_file=True)
+    return _without_numbered_header(joined(sheets, one_file=True))

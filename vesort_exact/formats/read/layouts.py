@@ -14,10 +14,11 @@ from ..._support.compiled import Array
 from ..._support.errors import InputError, LimitError
 from .delimited import MAX_CELLS, MAX_ROWS
 from .roles import ASIDE, IGNORE, SPREADS, UNKNOWN, Naming, column_name, is_state
-from .sheet import Sheet, joined
+from .sheet import Sheet, is_whole, joined
 
 _SEED = 0x7A5E  # of the draws that thin weighted rows
-_NO_NAMES = ("", "v", "x", "unnamed:", "col", "column", "var")  # what tools call a column that has no name
+_MOST_ROW_NAMES = 3  # columns; each round through pandas or R can add one
+_NO_NAMES = ("", "v", "x", "unnamed:", "col", "column", "var", "arr")  # what tools call a column that has no name
 
 
 def stem(label: str) -> str:
@@ -39,27 +40,40 @@ def file_numbers(sheet: Sheet) -> Array:
     return np.asarray(np.repeat(np.arange(len(sheet.starts)), np.diff([*sheet.starts, len(sheet)])))
 
 
-def _without_numbered_header(sheet: Sheet) -> Sheet:
-    """pandas heads columns that have no name with 0, 1, 2, and so on."""
-    if any(sheet.labels) or sheet.unit != "line" or len(sheet) < 2:
+def _upright(sheet: Sheet) -> Sheet:
+    """A row for each run below a row of times, as a column for each run. The first column may name the runs."""
+    body = int(not any(sheet.labels))
+    if len(sheet.roles) < 3 or len(sheet) <= body or sheet.stated:
         return sheet
-    if any(str(cells[0]).strip().removesuffix(".0") != str(at) for at, cells in enumerate(sheet.columns)):
+    heads = [str(cells[0]) for cells in sheet.columns] if body else [label.lstrip("Xt=_") for label in sheet.labels]
+    first = int(not heads[0][:1].isdigit())
+    times = Sheet("", [""], [heads[first:]], np.arange(first, len(heads))).values(0)
+    if times is None or not np.all(np.isfinite(times)) or not (np.all(np.diff(times) > 0) and np.any(times % 1)):
         return sheet
-    if (first := sheet.values(0)) is None or (first[1:] == 0).any() or sheet.counts_rows(0):
+    states = [sheet.values(at) for at in range(first, len(heads))]
+    if any(values is None or not is_whole(values[body:][np.isfinite(values[body:])]) for values in states):
         return sheet
-    sheet.notes.append(f"{sheet.where(0)} was read as the header that pandas gives columns with no name")
-    return sheet.only(np.arange(1, len(sheet)))
+    table, rows = np.array(states)[:, body:].T, np.repeat(np.arange(body, len(sheet)), times.size)
+    return replace(
+        sheet.only(rows),
+        labels=["the first row", "the row's place", f"{times.size:,} columns"],
+        columns=[np.tile(times, len(table)), rows, table.ravel()],
+        roles=["time", "run", "B"],
+        left_out=[*map(sheet.name, range(first)), *sheet.left_out],
+    )
 
 
 def _mark_row_names(sheet: Sheet) -> None:
     """The first columns may name the rows. They have no name of their own, and stand before the times, or else hold a
     different word in each row, or the row's number."""
+    if min(sheet.all("time"), default=0) > _MOST_ROW_NAMES:
+        return
     for at in range(min([len(sheet.roles) - 1, *sheet.all("time")])):
         if sheet.roles[at] not in (UNKNOWN, ASIDE) or stem(sheet.labels[at]):
             return
         values, distinct = sheet.values(at), len(sheet.codes(at)[0]) == len(sheet) > 1
         alone = not sheet.labels[at] and any(sheet.labels)
-        whole = values is not None and np.array_equal(values, np.rint(values))
+        whole = is_whole(values)
         if not (sheet.all("time") or (distinct and (values is None or (whole and alone) or sheet.counts_rows(at)))):
             return
         sheet.roles[at] = ASIDE
@@ -88,6 +102,7 @@ def _widened(sheet: Sheet, key: int, naming: Naming) -> Sheet:
         names = [str(sheet.columns[key][row]).strip() for row in np.unique(which, return_index=True)[1]]
     kept = [at for at in range(len(sheet.roles)) if at not in (key, *amounts)]
     keys = [at for at in kept if sheet.roles[at] not in (ASIDE, IGNORE) and not sheet.counts_rows(at)]
+    keys = [at for at in keys if sheet.roles[at] != UNKNOWN or len(sheet.codes(at)[0]) < len(sheet)]  # no row names
     rows = group_numbers([file_numbers(sheet), *(sheet.codes(at)[1] for at in keys)])
     if amounts:  # the same keys come again in another run, or for two events at one rounded time
         cell = rows * len(names) + which
@@ -150,7 +165,7 @@ def _stacked_runs(sheet: Sheet, runs: list[int]) -> Sheet:
 
 
 def plain(sheet: Sheet, naming: Naming) -> Sheet:
-    sheet = _without_numbered_header(sheet)
+    sheet = _upright(sheet)
     _mark_row_names(sheet)
     _mark_histogram(sheet)
     if (key := sheet.find("size")) is not None or (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -49,7 +50,7 @@ _NAMES = {
     "sem": _of_n_b("sem se stderr std_err"),
     "runs": "runs n_runs nruns",
     PARAMETER: "k ratio kf k_f phi_star phi0 n0 n_b0 nb0 budding_rate fusion_rate maturation_rate exit_rate kernel",
-    ASIDE: "index unnamed:_0 events n_events steps left min max median",
+    ASIDE: "index unnamed:_0 _row __index_level_0__ events n_events steps left min max median",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 _CHOICES = "time, run, B, A, sizes, D1, size, species, value, count, importance, sorted, censored, mean, sd, var, sem"
@@ -58,7 +59,8 @@ _CHOICES = "time, run, B, A, sizes, D1, size, species, value, count, importance,
 @lru_cache(maxsize=4096, typed=True)
 def column_name(cell: object) -> str:
     """``[D1]`` is d1, ``"Time (s)"`` is time, ``N-B`` is n_b, and ``cell.B`` and ``B(t)`` are b."""
-    name = re.sub(r"(?<=\w)\s*[(\[].*[)\]]$", "", str(cell).strip().strip("\"'").strip().lower())
+    name = re.sub(r"^[(\[]'(\w+)', '(\w*)'[)\]]$", r"\1_\2", str(cell))  # pandas' names of two levels
+    name = re.sub(r"(?<=\w)\s*[(\[].*[)\]]$", "", name.strip().strip("\"'").strip().lower())
     name = re.sub(r"[\s\-]+", "_", name.strip("[] "))
     return species[1] if (species := _DRESSED.fullmatch(name)) else name
 
@@ -83,9 +85,9 @@ def _stated(text: object) -> str:
     return role + colon + value.strip()
 
 
-def advice(key: str, role: str) -> str:
-    """The argument, or the flag, that gives one column a role."""
-    return f'`columns={{"{key}": "{role}"}}|--columns {key}={role}`'
+def advice(roles: Mapping[str, str]) -> str:
+    """The argument, or the flag, that gives some columns their roles."""
+    return f"`columns={json.dumps(roles)}|--columns {','.join(map('='.join, roles.items()))}`"
 
 
 def advice_in_order(*roles: str) -> str:

@@ -12,9 +12,9 @@ import numpy as np
 from ..._support.compiled import Array
 from ..._support.errors import InputError
 from ..logs import EventLog, stack
-from .layouts import file_numbers, group_numbers, unweighted
-from .roles import IGNORE, SPREADS, UNKNOWN, advice_in_order, column_name
-from .sheet import Sheet, account, locator
+from .layouts import file_numbers, group_numbers, stem, unweighted
+from .roles import ASIDE, IGNORE, SPREADS, UNKNOWN, advice, advice_in_order, column_name
+from .sheet import Sheet, account, is_whole, locator
 from .sizes import counted_sizes, counts_of
 
 
@@ -103,6 +103,8 @@ def as_means(sheet: Sheet, *, counted: bool) -> bool:
         sheet.guess([mother], "mean", "the mean of N_B")
     if not sheet.all("mean") or sheet.all("B"):
         return False
+    if time is None:
+        raise sheet.lacks("column time", f"; {_naming_the_clock(sheet)}a table of means needs one")
     if not sheet.all("runs"):
         for at in sheet.all("count") or [at for at in sheet.all(UNKNOWN) if column_name(sheet.labels[at]) == "n"]:
             sheet.roles[at] = "runs"
@@ -115,22 +117,62 @@ def as_means(sheet: Sheet, *, counted: bool) -> bool:
     return True
 
 
+def _likely_clock(sheet: Sheet) -> list[int]:
+    """The column of times, or the one that looks most like it; or none."""
+    scores = {}
+    for at in sheet.all(UNKNOWN, ASIDE):
+        if (values := sheet.values(at)) is not None and (values := values[np.isfinite(values)]).size > 1:
+            measured = not is_whole(values)
+            if values[0] == values.min() and (measured or np.mean(np.diff(values) > 0) >= 0.5):
+                scores[at] = measured, sheet.roles[at] == UNKNOWN, not sheet.counts_rows(at)
+    return sheet.all("time")[:1] or sorted(scores, key=scores.__getitem__, reverse=True)[:1]
+
+
+def _naming_the_clock(sheet: Sheet) -> str:
+    clocks = _likely_clock(sheet) or sheet.all(UNKNOWN)[:1]
+    return "".join(f"name it, as with {sheet.advice(at, 'time')}; " for at in clocks)
+
+
+def _likely_roles(sheet: Sheet, clocks: list[int]) -> str:
+    """Advice that fits what the columns hold. It is never followed unasked, since numbers do not name a species."""
+    free = [at for at in sheet.all(UNKNOWN) if at not in clocks]
+    values = {at: sheet.values(at) for at in free}
+    roles = {sheet.key(at): "time" for at in clocks if sheet.roles[at] != "time"}
+    if not clocks or any(stem(sheet.labels[at]) for at in free) or any(sheet.labels[at] for at in clocks):
+        falling = [
+            at
+            for at, held in values.items()
+            if held is not None and held[0] > np.min(held[np.isfinite(held)], initial=np.inf)
+        ]
+        if len(falling) < 4 or len({stem(sheet.labels[at]) for at in falling}) > 1:  # or else a run in each
+            roles |= {sheet.key(at): "B" if is_whole(values[at]) else "mean" for at in falling[:1]}
+        return (
+            f"name the columns, as with {advice(roles)}"
+            if roles
+            else "it needs times and states, which `columns` can name"
+        )
+    before = ["run" if 1 < len(sheet.codes(at)[0]) < len(sheet) else IGNORE for at in range(clocks[0])]
+    after = [values[at] for at in free if at > clocks[0]]
+    if len(after) == 2 and (after[0] is None or after[1] is None):
+        rest = ["species", "value"] if after[0] is None else ["B", "sizes"]
+    elif after and after[0] is not None and not is_whole(after[0][np.isfinite(after[0])]):
+        rest = ["mean", "sd", IGNORE, "..."][: len(after)]
+    else:
+        alike = len({None if held is None else held[0] for held in after}) == 1
+        rest = ["B", "..."][: len(after)] if alike else ["B", "D1", "..."][: len(after)]
+    return f"name the columns, as with {advice_in_order(*before, 'time', *rest)}"
+
+
 def _require_states(sheet: Sheet, time: float | None) -> None:
     sizes, timed = sheet.all("sizes") or counted_sizes(sheet, "b"), sheet.all("time")
     if not sizes and not sheet.all("B"):
         if len(sheet.roles) == 1 or (timed and len(sheet.all(UNKNOWN)) == 0):
             raise sheet.lacks("column B (or n_b)", "; for sorting times use `validate.times|validate times`")
-        ways = (
-            f"{advice_in_order('time', 'B', 'D1', '...')}, or {advice_in_order('time', 'B', '...')} for a run in each"
-        )
-        named = timed and any(sheet.labels[at] for at in sheet.all(UNKNOWN))
-        way = sheet.advice(sheet.all(UNKNOWN)[0], "B") if named else ways
-        raise sheet.lacks("column B (or n_b), and none of sizes", f"; name the columns, as with {way}")
+        raise sheet.lacks("column B (or n_b), and none of sizes", f"; {_likely_roles(sheet, _likely_clock(sheet))}")
     if not timed and time is None:
         other = "final states alone, use `validate.course with time|validate course --time`"
         other = other if sheet.all("B") else "snapshots of a pool use `validate.sizes|validate sizes`"
-        naming = "".join(f"name it, as with {sheet.advice(at, 'time')}; " for at in sheet.all(UNKNOWN)[:1])
-        raise sheet.lacks("column time", f"; {naming}for {other}")
+        raise sheet.lacks("column time", f"; {_naming_the_clock(sheet)}for {other}")
     if timed and time is not None:
         raise InputError(f"{sheet.source} has its own times; leave out `time`")
 

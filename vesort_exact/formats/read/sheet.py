@@ -73,13 +73,16 @@ class Sheet:
     def words(self, column: int) -> str:
         return f"column {quoted(self.labels[column]) if self.labels[column] else column + 1}"
 
-    def advice(self, column: int, role: str) -> str:
-        """How to give this column a role: by its name, if that is one word and its own."""
+    def key(self, column: int) -> str:
+        """What the user can call this column: its name, if that is one word and its own; or else its number."""
         label = self.labels[column]
         plain = (
             re.fullmatch(r"[A-Za-z_][\w.]*", label) and [*map(column_name, self.labels)].count(column_name(label)) == 1
         )
-        return advice(label if plain else str(column + 1), role)
+        return label if plain else str(column + 1)
+
+    def advice(self, column: int, role: str) -> str:
+        return advice({self.key(column): role})
 
     def lacks(self, what: str, advice: str = "") -> InputError:
         named = ", ".join(map(quoted, self.labels[:8])) + ", ..." * (len(self.labels) > 8)
@@ -236,11 +239,11 @@ class Sheet:
                     ways[:0] = [
                         f"if each row stands for that many runs, give {self.advice(at, 'count')}",
                         f"if these are importance weights of independent rows, {self.advice(at, 'importance')}",
-                    ][not _is_whole(self.values(at)) :]
+                    ][not is_whole(self.values(at)) :]
                 raise InputError(f"{self.source}: {self.words(at)} {_MATTERS[role]}; {'; '.join(ways)}")
 
 
-def _is_whole(values: Array | None) -> bool:
+def is_whole(values: Array | None) -> bool:
     return values is not None and np.array_equal(values, np.rint(values))
 
 

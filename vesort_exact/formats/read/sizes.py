@@ -99,6 +99,15 @@ def _bare_readings(sheet: Sheet) -> Iterator[tuple[str, list[int], Any]]:
             with suppress(InputError):
                 counts = _from_count_columns(replace(sheet, used={}), dict(enumerate(columns, 1)))
                 yield "the count of one size, from 1 up", columns, counts
+    heads = {int(found[1]): at for at in free if (found := re.fullmatch(r"\D*([1-9]\d{0,5})", sheet.labels[at]))}
+    held = [
+        np.nan_to_num(values) if (values := sheet.values(at)) is not None else cells
+        for at, cells in enumerate(sheet.columns)
+    ]
+    if heads:
+        with suppress(InputError):
+            counts = _from_count_columns(replace(sheet, columns=held, used={}), heads)
+            yield "the count of the size in its name", [*heads.values()], counts
 
 
 def snapshots_of(sheet: Sheet, n: int) -> tuple[Any, Sheet]:
@@ -114,7 +123,9 @@ def snapshots_of(sheet: Sheet, n: int) -> tuple[Any, Sheet]:
         if counts is None:
             raise sheet.lacks(
                 f"column sizes or D1, D2, ..., and its rows add up to {n} neither as sizes nor as counts",
-                f"; name the columns, as with {advice_in_order('size', 'count')}",
+                f"; name the columns, as with {advice_in_order('size', 'count')}"
+                if len(sheet.roles) == 2
+                else "; if each row holds one size, give the roles size, run and perhaps count with `columns`",
             )
         sheet.used[f"{len(columns):,} columns" if len(columns) > 1 else sheet.name(columns[0])] = "sizes"
         sheet.guess(columns, "sizes", meaning)

@@ -15,8 +15,8 @@ from ..._support.numbers import quoted
 from . import containers, delimited, layouts, text, variables
 from .roles import Naming
 from .sheet import Sheet, joined
+from .variables import PART
 
-PART = "::"  # between a workbook or an archive and a sheet or a member of it
 # In a folder or an archive, the second kind count only where there is none of the first: they often hold settings.
 _DATA_FILES = (
     (".csv", ".tsv", ".txt", ".dat", ".gdat", ".out", ".npy", ".npz", ".gz", ".bz2", ".xz"),
@@ -70,6 +70,20 @@ def _of_workbook(texts: dict[str, str], source: str, naming: Naming, part: str |
     return sheets
 
 
+def _of_values(values: Any, source: str, naming: Naming, part: str | None) -> list[Sheet]:
+    """All the variables, or those that the user picked; ``a/b`` is b within a."""
+    left_out = []
+    for step in [] if part is None else part.strip("/").split("/"):
+        if not isinstance(values, dict):
+            raise InputError(f"{source} has no sheets, variables or members, so it has no part {quoted(part)}")
+        found = _picked(values, step, source)
+        left_out += [name for name in values if name not in found]
+        values = found.get(step, found)
+    sheets = variables.sheets_in(values, source if part is None else f"{source}{PART}{part}", naming)
+    sheets[0].left_out += left_out
+    return sheets
+
+
 def _of_file(load: Callable[[], bytes], source: str, naming: Naming, part: str | None, packed: bool) -> list[Sheet]:
     content = load()
     if (values := containers.binary_values(content, source)) is None:
@@ -82,16 +96,14 @@ def _of_file(load: Callable[[], bytes], source: str, naming: Naming, part: str |
             sheets = [sheet for member in loads for sheet in _of_file(*member, naming, None, True)]
             sheets[0].notes += notes
             return sheets
-    if part is not None:
-        raise InputError(f"{source} is no workbook or archive, so it has no part {quoted(part)}")
     if values is None:
         decoded = text.decode(content, source)
         del content
         if "format_version" in decoded[:2000].partition("\n")[0]:
             raise InputError(f"{source} holds results of this package, not a simulator's samples")
-        if (values := containers.text_values(decoded, source)) is None:
+        if (values := containers.text_values(decoded, source)) is None and part is None:
             return [delimited.parse(decoded, source, naming)]
-    return variables.sheets_in(values, source, naming)
+    return _of_values(values, source, naming, part)
 
 
 def _of_paths(paths: Iterable[Any], naming: Naming) -> list[Sheet]:

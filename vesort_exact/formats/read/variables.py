@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections import UserList
+import re
+from collections import Counter, UserList
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
@@ -12,22 +13,42 @@ import numpy as np
 from ..._support.errors import InputError
 from ..._support.numbers import quoted
 from .containers import Unread
+from .layouts import stem
 from .roles import ASIDE, IGNORE, PARAMETER, UNKNOWN, Naming, advice, column_name, is_state
 from .sheet import Sheet, is_numeric
 
+PART = "::"  # between a file and a sheet, a variable or a member of it
+_FEWEST_LISTED = 4  # numbered arrays of different lengths; fewer may be settings beside the samples
 _FAR_LONGER = 5  # times any other: such an array holds the samples, and the others are settings
 _COUNTS_BY_SIZE = {"d": "D", "da": "DA", "daughters": "D", "counts": "D"}
+
+
+def _pick(label: str) -> str:
+    return f"pick one, as with {PART}{label} after a file's name"
 
 
 def _is_single(value: Any) -> bool:
     return isinstance(value, str | bytes) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) == 0
 
 
+def _index(key: Any) -> dict[str, Any]:
+    """The name of a data frame's row, as cells. JSON spells one of several levels as a list or as "(0, 0.25)"."""
+    levels = key[1:-1].split(", ") if isinstance(key, str) and key.startswith("(") else key
+    return {"index": key} if _is_single(levels) else {f"level_{at}": level for at, level in enumerate(levels)}
+
+
+def _by_field(rows: Sequence[Mapping[str, Any]]) -> list[tuple[str, Any]]:
+    """Records as columns. R puts each number in a list of its own."""
+    rows = [{n: v[0] if isinstance(v, list) and len(v) == 1 else v for n, v in row.items()} for row in rows]
+    return [(name, [row.get(name) for row in rows]) for name in dict.fromkeys(name for row in rows for name in row)]
+
+
 def _named(data: Any) -> list[tuple[str, Any]] | None:
     """The columns of a mapping, of a data frame, or of an array with named fields or columns."""
     if isinstance(data, Mapping):
         if {"columns", "data"} <= data.keys():  # a data frame in JSON
-            return list(zip(map(str, data["columns"]), map(list, zip(*data["data"], strict=True)), strict=True))
+            columns = zip(map(str, data["columns"]), map(list, zip(*data["data"], strict=True)), strict=True)
+            return [*_by_field([*map(_index, data.get("index", ()))]), *columns]
         return [(str(name), value) for name, value in data.items()]
     if hasattr(data, "colnames"):
         return list(zip(data.colnames, np.asarray(data).T, strict=True))
@@ -53,7 +74,7 @@ def _array(value: Any, *, of_lists: bool = False) -> Any:
                 return array.astype(str) if array.dtype.kind == "S" else array
         except ValueError:  # rows of different lengths
             pass
-    return [cell if _is_single(cell) else np.ravel(cell) if is_numeric(cell) else cell for cell in value]
+    return [cell if _is_single(cell) else _array(cell) if is_numeric(cell) else cell for cell in value]
 
 
 def _shape(value: Any) -> tuple[int, ...]:
@@ -67,37 +88,77 @@ def _sheet(source: str, columns: Sequence[tuple[str, Any]], left_out: Sequence[s
     return Sheet(source, labels, cells, np.arange(len(cells[0])) + 1, "row", left_out=list(left_out))
 
 
-def _bare(value: Any, source: str) -> Sheet:
+def _bare(value: Any, source: str) -> list[Sheet]:
+    """Rows with no names; or several matrices of them."""
     if _is_single(value):
         raise ValueError(f"it is a single {type(value).__name__}")
-    if isinstance(array := _array(value), list):
+    array = _array(value)
+    if any(getattr(row, "ndim", 0) == 2 for row in array[: None if isinstance(array, list) else 1]):
+        return [_bare(table, f"{source}, table {at}")[0] for at, table in enumerate(array, 1)]
+    if isinstance(array, list):
         rows = [[row] if _is_single(row) else row for row in array]
-        return _sheet(source, [("", cells) for cells in zip_longest(*rows, fillvalue="")])
+        return [_sheet(source, [("", cells) for cells in zip_longest(*rows, fillvalue="")])]
     if array.ndim > 2:
         raise ValueError(f"it has {array.ndim} dimensions; save its times beside it, by name")
-    return _sheet(source, [("", cells) for cells in (array.T if array.ndim == 2 else [array])])
+    return [_sheet(source, [("", cells) for cells in (array.T if array.ndim == 2 else [array])])]
 
 
-def _flat(pairs: Sequence[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
-    """The fields of a structure are variables too. A mapping by row number, or of runs alike, is a list."""
-    for label, value in pairs:
-        if not _is_single(value) and (inner := _named(value)) is not None:
-            listed = _as_list(inner)
-            yield from _flat(inner) if listed is None else [(label, listed)]
-        else:
-            yield label, value
+def _fields(value: Any) -> tuple[str, ...]:
+    """The names in a structure, or in the first of a list of them."""
+    return tuple(name for name, _ in _named(value[0] if _holds_tables(value) else value) or ())
 
 
-def _as_list(pairs: Sequence[tuple[str, Any]]) -> list[Any] | None:
-    values = [value for _, value in pairs]
-    alike = len(values) > 1 and all(isinstance(v, Mapping) and v.keys() == values[0].keys() for v in values)
-    by_row = bool(values) and all(label.isdigit() and _is_single(value) for label, value in pairs)
-    return values if by_row or (alike and not all(str(key).isdigit() for key in values[0])) else None
+def _is_table(value: Any, naming: Naming) -> bool:
+    """Whether this holds whole columns, and not one record."""
+    return _holds_tables(value) or any(
+        naming.role(label) in ("time", "B", "D1") and not _is_single(cells) and len(cells) > 1
+        for label, cells in _named(value) or ()
+    )
 
 
 def _holds_tables(value: Any) -> bool:
     listed = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype.kind == "O")
-    return listed and not _is_single(value) and len(value) > 0 and all(_named(item) is not None for item in value)
+    if not listed or _is_single(value) or not len(value):
+        return False
+    return all(_named(item) is not None or (isinstance(item, list) and _holds_tables(item)) for item in value)
+
+
+def _flat(pairs: Sequence[tuple[str, Any]], naming: Naming) -> Iterator[tuple[str, Any]]:
+    """The fields of a structure are variables too, unless it is one of several tables alike."""
+    tables = Counter(_fields(value) for _, value in pairs if _is_table(value, naming))
+    for label, value in pairs:
+        if _is_single(value) or (inner := _named(value)) is None:
+            yield label, value
+        elif tables[_fields(value)] > 1:
+            yield label, [value]
+        else:
+            listed = _as_list(inner, naming)
+            yield from _flat(inner, naming) if listed is None else [(label, listed)]
+
+
+def _like_rows(keys: Sequence[str], naming: Naming) -> tuple[bool, bool, bool, int]:
+    """Of the two axes of a table, the rows have no names that we know, or are numbered, or are times, or are more."""
+    numbered = all(re.match(r"\(?\d", key) for key in keys)
+    known = any(map(naming.marks_header, keys))
+    return not known, numbered, numbered and not all(map(str.isdigit, keys)), numbered * len(keys)
+
+
+def _as_list(pairs: Sequence[tuple[str, Any]], naming: Naming) -> list[Any] | None:
+    """A mapping that is a list: by row number, of numbered arrays that are no columns, or a data frame's cells."""
+    labels, values = [label for label, _ in pairs], [value for _, value in pairs]
+    if not values or (all(map(str.isdigit, labels)) and all(map(_is_single, values))):
+        return values or None
+    if all(isinstance(v, Mapping) and v.keys() == values[0].keys() and not _is_table(v, naming) for v in values):
+        rows = dict(pairs)
+        if _like_rows(_fields(values[0]), naming) > _like_rows(labels, naming):
+            rows = {key: {label: value[key] for label, value in pairs} for key in values[0]}
+        return [{**_index(key), **row} for key, row in rows.items()] if len(rows) > 1 else None
+    if len(values) < _FEWEST_LISTED or len({*map(stem, labels)}) > 1 or any(map(naming.role, labels)):
+        return None
+    if any(_is_single(value) or _fields(value) for value in values):
+        return None
+    uneven = len({*map(len, values)}) > 1 or all(getattr(value, "ndim", 0) == 2 for value in values)
+    return [value for _, value in sorted(pairs, key=lambda pair: (len(pair[0]), pair[0]))] if uneven else None
 
 
 class _Variables:
@@ -109,7 +170,7 @@ class _Variables:
         self._singles: list[tuple[str, Any]] = []
         self._tables: list[Any] = []
         self._left_out: list[str] = []
-        for label, value in _flat(pairs):
+        for label, value in _flat(pairs, naming):
             if isinstance(value, Unread):
                 self._leave_out(label, value)
             elif _holds_tables(value):
@@ -126,7 +187,7 @@ class _Variables:
         if self._role(label) not in (UNKNOWN, IGNORE, ASIDE, PARAMETER, "species"):
             raise InputError(
                 f"{self._source}: {quoted(label)} ({what}) is no column beside the others; "
-                f"mend it, or give {advice(column_name(label), IGNORE)}"
+                f"mend it, or give {advice({column_name(label): IGNORE})}"
             )
         self._left_out.append(f"{label} ({what})")
 
@@ -145,8 +206,8 @@ class _Variables:
         for other, rival in found:
             if len(rival) != len(array) and _FAR_LONGER * np.prod(_shape(rival)) > np.prod(_shape(array)):
                 raise InputError(
-                    f"{self._source}: {quoted(label)} and {quoted(other)} differ in length; name the samples, "
-                    f"as with {advice(column_name(label), 'time')}"
+                    f"{self._source}: {quoted(label)} and {quoted(other)} differ in length; name the times, "
+                    f"as with {advice({column_name(label): 'time'})}, or {_pick(label)}"
                 )
         return array
 
@@ -192,16 +253,26 @@ class _Variables:
         found = [(label, np.broadcast_to(np.transpose(a) if by_time else a, shape).ravel()) for label, a in columns]
         return [("run", np.repeat(np.arange(shape[0]), rows)), *found]
 
+    def _of_tables(self) -> list[Sheet]:
+        """The table that most looks like samples, and all that have its columns."""
+        best = max(self._tables, key=lambda pair: (any(map(self._role, _fields(pair[1]))), len(pair[1])))[1]
+        alike = {label: table for label, table in self._tables if _fields(table) == _fields(best)}
+        if len(alike) > 1 and self._role(stem(re.sub(r"[=\d.]+$", "", label := next(iter(alike))))) == PARAMETER:
+            raise InputError(f"{self._source} has a table for each value of a parameter; {_pick(label)}")
+        found = [
+            sheet
+            for label, table in self._tables
+            if label in alike
+            for sheet in sheets_in(table, self._source + f"{PART}{label}" * (len(alike) > 1), self._naming)
+        ]
+        self._tables = [pair for pair in self._tables if pair[0] not in alike]
+        self._columns(-1)
+        found[0].left_out += self._left_out
+        return found
+
     def sheets(self) -> list[Sheet]:
         if self._tables and not self._with_role("time"):
-            table = max(
-                self._tables, key=lambda pair: (any(self._role(n) for n, _ in _named(pair[1][0]) or ()), len(pair[1]))
-            )
-            found = sheets_in(table[1], self._source, self._naming)
-            found[0].left_out += [
-                label for label, value in self._tables + self._arrays + self._singles if value is not table[1]
-            ]
-            return found
+            return self._of_tables()
         leading, timed = self._leading(), bool(self._with_role("time"))
         has_states = any(is_state(self._role(label)) for label, _ in self._arrays)
         listed = isinstance(leading, list) and not (has_states and not timed)
@@ -209,19 +280,23 @@ class _Variables:
             if timed and has_states:
                 return self._by_run(leading)
             if not timed:
-                return [self._alone(leading)]
+                return self._alone(leading)
             self._arrays = [(n, np.concatenate([*a]) if _shape(a) == _shape(leading) else a) for n, a in self._arrays]
             leading = np.concatenate([*leading])
         return [_sheet(self._source, self._columns(len(leading)), self._left_out)]
 
-    def _alone(self, leading: Any) -> Sheet:
+    def _alone(self, leading: Any) -> list[Sheet]:
         """A matrix, or a list of lists, with no times beside it."""
         label = next(label for label, array in self._arrays if array is leading)
         self._arrays = [pair for pair in self._arrays if pair[1] is not leading]
+        for other, array in self._arrays if self._role(label) == "B" else ():
+            if is_numeric(array) and array.ndim == 1 and len(array) in _shape(leading) and np.all(np.diff(array) > 0):
+                raise InputError(f"{self._source} has no variable time; name it, as with {advice({other: 'time'})}")
         self._columns(-1)
-        sheet = _bare(leading, f"{self._source}, {label}")
-        sheet.labels, sheet.left_out = self._names_for(len(sheet.labels)) or sheet.labels, self._left_out
-        return sheet
+        sheets = _bare(leading, f"{self._source}, {label}")
+        for sheet in sheets:
+            sheet.labels, sheet.left_out = self._names_for(len(sheet.labels)) or sheet.labels, [*self._left_out]
+        return sheets
 
     def _columns(self, rows: int) -> list[tuple[str, Any]]:
         columns = []
@@ -254,29 +329,20 @@ def sheets_in(data: Any, source: str, naming: Naming) -> list[Sheet]:
         data = [table for _, table in data]
     data = list(data) if isinstance(data, Iterator | UserList) else data
     try:
-        if isinstance(data, Mapping) and (listed := _as_list(_named(data) or [])) is not None:
+        if isinstance(data, Mapping) and (listed := _as_list(_named(data) or [], naming)) is not None:
             data = listed
         if _holds_tables(data):
-            first = _named(data[0]) or []
-            if any(
-                naming.role(label) in ("time", "B", "D1") and np.size(value) > 1 for label, value in first
-            ) or not all(isinstance(row, Mapping) for row in data):
-                return [
-                    sheet
-                    for at, table in enumerate(data, 1)
-                    for sheet in sheets_in(table, f"{source}, table {at}", naming)
-                ]
-            rows = [dict(_flat(_named(row) or [])) for row in data]
+            if not _is_table(data[0], naming) and all(isinstance(row, Mapping) for row in data):
+                return [_sheet(source, _by_field([dict(_flat(_named(row) or [], naming)) for row in data]))]
             return [
-                _sheet(
-                    source,
-                    [(name, [row.get(name) for row in rows]) for name in dict.fromkeys(n for row in rows for n in row)],
-                )
+                sheet
+                for at, table in enumerate(data, 1)
+                for sheet in sheets_in(table, source + f", table {at}" * (len(data) > 1), naming)
             ]
         if isinstance(data, list | tuple) and [getattr(part, "ndim", 0) for part in data[:3]] == [1, 2]:
             data = dict(zip(("time", "B"), data, strict=True))
         named = _named(data)
-        return [_bare(data, source)] if named is None else _Variables(named, source, naming).sheets()
+        return _bare(data, source) if named is None else _Variables(named, source, naming).sheets()
     except InputError:
         raise
     except (ValueError, TypeError, RecursionError) as error:
