@@ -13,7 +13,7 @@ import numpy as np
 from ..._support.compiled import Array
 from ..._support.errors import InputError, LimitError
 from .delimited import MAX_CELLS, MAX_ROWS
-from .roles import ASIDE, IGNORE, SPREADS, UNKNOWN, Naming, column_name, is_state
+from .roles import ASIDE, IGNORE, SPREADS, UNKNOWN, Naming, column_name, is_state, role_of
 from .sheet import Sheet, is_whole, joined
 
 _SEED = 0x7A5E  # of the draws that thin weighted rows
@@ -85,10 +85,21 @@ def _mark_histogram(sheet: Sheet) -> None:
     for at in sheet.all("size", "sizes"):
         if at not in sheet.stated and (sheet.roles[at] == "size" or counted):
             sheet.roles[at] = "sizes" if sheet.values(at) is None else "size"
-    if sheet.all("size", "species") and not counted and not sheet.all("mean"):
-        named_n = [at for at in sheet.all(UNKNOWN) if column_name(sheet.labels[at]) in ("n", "number")]
-        if named_n:
-            sheet.guess(named_n[:1], "count", "the count")
+    if sheet.all("size", "species") and not counted and not sheet.all("mean") and sheet.named_n():
+        sheet.guess(sheet.named_n(), "count", "the count")
+
+
+def _mark_species(sheet: Sheet) -> None:
+    """Whatever its columns are called, a long table has one that names B or D1, and one of amounts."""
+    if any(map(is_state, sheet.roles)) or sheet.all("size"):
+        return
+    for at in sheet.all(UNKNOWN):
+        if not sheet.all("species") and {"B", "D1"} & {
+            role_of(cell) for cell in sheet.columns[at][:: len(sheet) // 997 + 1] if isinstance(cell, str)
+        }:
+            sheet.guess([at], "species", "the species")
+    if sheet.all("species") and not sheet.all("value", "count", "mean") and len(sheet.all(UNKNOWN)) == 1:
+        sheet.guess(sheet.all(UNKNOWN), "value", "the amount")
 
 
 def _widened(sheet: Sheet, key: int, naming: Naming) -> Sheet:
@@ -167,6 +178,7 @@ def _stacked_runs(sheet: Sheet, runs: list[int]) -> Sheet:
 def plain(sheet: Sheet, naming: Naming) -> Sheet:
     sheet = _upright(sheet)
     _mark_row_names(sheet)
+    _mark_species(sheet)
     _mark_histogram(sheet)
     if (key := sheet.find("size")) is not None or (
         sheet.all("value", "count", "mean") and (key := sheet.find("species")) is not None

@@ -13,9 +13,11 @@ from ..._support.compiled import Array
 from ..._support.errors import InputError
 from ..logs import EventLog, stack
 from .layouts import file_numbers, group_numbers, stem, unweighted
-from .roles import ASIDE, IGNORE, SPREADS, UNKNOWN, advice, advice_in_order, column_name
+from .roles import ASIDE, IGNORE, SPREADS, UNKNOWN, advice, advice_in_order, is_state
 from .sheet import Sheet, account, is_whole, locator
 from .sizes import counted_sizes, counts_of
+
+_FREE = (UNKNOWN, "value", "count")  # the roles of a column that may yet hold N_B
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,9 @@ def _are_runs(run: Array, time: Array, n_b: Array | None) -> bool:
     opens = np.diff(run[order], prepend=-1) != 0
     first, falls = order[opens], time[order][1:] < time[order][:-1]
     alike = any(values is not None and np.ptp(values[first]) < 1e-9 for values in (time, n_b))
-    return bool(1 < first.size < run.size and alike and not (falls & ~opens[1:]).any())
+    # Runs that share a name, in order of time, rise too; but then every group holds its start twice.
+    merged = np.all(time[order[np.minimum(np.flatnonzero(opens) + 1, run.size - 1)]] == time[first])
+    return bool(1 < first.size < run.size and alike and not merged and not (falls & ~opens[1:]).any())
 
 
 def _runs(sheet: Sheet, time: Array) -> Array:
@@ -106,7 +110,7 @@ def as_means(sheet: Sheet, *, counted: bool) -> bool:
     if time is None:
         raise sheet.lacks("column time", f"; {_naming_the_clock(sheet)}a table of means needs one")
     if not sheet.all("runs"):
-        for at in sheet.all("count") or [at for at in sheet.all(UNKNOWN) if column_name(sheet.labels[at]) == "n"]:
+        for at in sheet.all("count") or sheet.named_n():
             sheet.roles[at] = "runs"
     for at in sheet.all(UNKNOWN) if not sheet.all(*SPREADS) else ():
         if sheet.values(at) is not None and sheet.varies(at):
@@ -135,15 +139,12 @@ def _naming_the_clock(sheet: Sheet) -> str:
 
 def _likely_roles(sheet: Sheet, clocks: list[int]) -> str:
     """Advice that fits what the columns hold. It is never followed unasked, since numbers do not name a species."""
-    free = [at for at in sheet.all(UNKNOWN) if at not in clocks]
+    free = [at for at in sheet.all(*_FREE) if at not in clocks]
     values = {at: sheet.values(at) for at in free}
     roles = {sheet.key(at): "time" for at in clocks if sheet.roles[at] != "time"}
     if not clocks or any(stem(sheet.labels[at]) for at in free) or any(sheet.labels[at] for at in clocks):
-        falling = [
-            at
-            for at, held in values.items()
-            if held is not None and held[0] > np.min(held[np.isfinite(held)], initial=np.inf)
-        ]
+        numeric = {at: held for at, held in values.items() if held is not None}
+        falling = [at for at, held in numeric.items() if np.any(held < held[0]) or not clocks]
         if len(falling) < 4 or len({stem(sheet.labels[at]) for at in falling}) > 1:  # or else a run in each
             roles |= {sheet.key(at): "B" if is_whole(values[at]) else "mean" for at in falling[:1]}
         return (
@@ -166,9 +167,11 @@ def _likely_roles(sheet: Sheet, clocks: list[int]) -> str:
 def _require_states(sheet: Sheet, time: float | None) -> None:
     sizes, timed = sheet.all("sizes") or counted_sizes(sheet, "b"), sheet.all("time")
     if not sizes and not sheet.all("B"):
-        if len(sheet.roles) == 1 or (timed and len(sheet.all(UNKNOWN)) == 0):
+        if len(sheet.roles) == 1 or (timed and not sheet.all(*_FREE)):
             raise sheet.lacks("column B (or n_b)", "; for sorting times use `validate.times|validate times`")
-        raise sheet.lacks("column B (or n_b), and none of sizes", f"; {_likely_roles(sheet, _likely_clock(sheet))}")
+        clocks = _likely_clock(sheet) if time is None else []
+        way = _likely_roles(sheet, clocks) if clocks or time is not None else "and none of them looks like times"
+        raise sheet.lacks("column B (or n_b), and none of sizes", f"; {way}")
     if not timed and time is None:
         other = "final states alone, use `validate.course with time|validate course --time`"
         other = other if sheet.all("B") else "snapshots of a pool use `validate.sizes|validate sizes`"
@@ -181,8 +184,12 @@ def log_of(sheet: Sheet, time: float | None = None) -> tuple[EventLog, Sheet]:
     """The log, and the sheet with a row for each of its rows. ``time`` stands for a column that the sheet lacks."""
     _require_states(sheet, time)
     clock = sheet.take("time")
-    if sheet.all("count") and (clock is None or not sheet.varies(clock)):  # a histogram of final states
-        sheet = unweighted(sheet)
+    if clock is None or (sheet.all("count", "runs", UNKNOWN) and not sheet.varies(clock)):  # final states
+        if (named := sheet.all("runs")[:1] or sheet.named_n()) and sheet.varies(named[0]) and not sheet.all("count"):
+            states = [sheet.codes(at)[1] for at, role in enumerate(sheet.roles) if is_state(role)]
+            if group_numbers(states).max() + 1 == len(sheet):
+                sheet.guess(named, "count", "the number of runs in each state")
+        sheet = unweighted(sheet) if sheet.all("count") else sheet
     times = np.full(len(sheet), time) if clock is None else sheet.numbers(clock, missing=True)
     run = _runs(sheet, np.nan_to_num(times, nan=np.inf))
     if (skipped := _after_sorting(sheet, run, times)).any():

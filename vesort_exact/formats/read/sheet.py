@@ -25,7 +25,7 @@ _NOTES_SHOWN = 5
 _MATTERS = {
     "weight": "may weight the rows",
     "importance": "weights the rows, which can be allowed for in sorting times and snapshots only",
-    "count": "may count how often each row occurred",
+    **dict.fromkeys(("count", "runs"), "may count how often each row occurred"),
     PARAMETER: "is a parameter that changes from row to row; judge each of its values alone",
     **dict.fromkeys(SPREADS, "is a spread, which belongs to a table of means"),
 }
@@ -105,7 +105,9 @@ class Sheet:
 
     def with_role(self, column: int, role: str) -> Sheet:
         """A copy, as if the user had stated this."""
-        roles = [role if at == column else old for at, old in enumerate(self.roles)]
+        roles = [
+            role if at == column else IGNORE if old == role == "time" else old for at, old in enumerate(self.roles)
+        ]
         return replace(self, roles=roles, stated={*self.stated, column}, used={**self.used}, notes=[*self.notes])
 
     def guess(self, columns: Sequence[int], role: str, meaning: str) -> None:
@@ -200,6 +202,10 @@ class Sheet:
     def varies(self, column: int) -> bool:
         return len(self.codes(column)[0]) > 1
 
+    def named_n(self) -> list[int]:
+        """The first column whose name says that it is a number of something, and not of what."""
+        return [at for at in self.all(UNKNOWN) if column_name(self.labels[at]) in ("n", "number")][:1]
+
     def counts_rows(self, column: int) -> bool:
         """Whether a column numbers the rows from 0 or from 1."""
         values = self.values(column)
@@ -235,7 +241,7 @@ class Sheet:
         for at in self.unused() if unused is None else unused:
             if (role := self.roles[at]) in _MATTERS and self.varies(at):
                 ways = [f"to leave it out, give {self.advice(at, IGNORE)}"]
-                if role in ("weight", "count") and not self.all("B"):
+                if role in ("weight", "count", "runs") and not self.all("B"):
                     ways[:0] = [
                         f"if each row stands for that many runs, give {self.advice(at, 'count')}",
                         f"if these are importance weights of independent rows, {self.advice(at, 'importance')}",

@@ -138,5 +138,8 @@ def snapshots_of(sheet: Sheet, n: int) -> tuple[Any, Sheet]:
         if np.all(masses(rest) == n):
             sheet.notes.append(f"{sheet.source}: the first number of each row was taken for the row's name")
             counts = rest
+    for at in sheet.named_n():
+        if not np.array_equal(np.asarray(sheet.values(at)), counts.sum(axis=1)):  # or else it counts the compartments
+            sheet.roles[at] = "runs"
     sheet.require_all_accounted_for()
     return counts, sheet

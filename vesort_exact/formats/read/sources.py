@@ -13,7 +13,7 @@ from typing import Any
 from ..._support.errors import InputError
 from ..._support.numbers import quoted
 from . import containers, delimited, layouts, text, variables
-from .roles import Naming
+from .roles import IGNORE, PARAMETER, Naming, advice
 from .sheet import Sheet, joined
 from .variables import PART
 
@@ -70,15 +70,35 @@ def _of_workbook(texts: dict[str, str], source: str, naming: Naming, part: str |
     return sheets
 
 
+def _opened(name: str, value: Any, step: str, naming: Naming) -> dict[str, Any]:
+    holds = isinstance(value, dict) and (step in value or any(variables.is_table(v, naming) for v in value.values()))
+    return value if holds else {name: value}
+
+
+def _require_one_system(sheets: list[Sheet], naming: Naming) -> None:
+    """Tables that were saved with different values of a parameter are not pooled."""
+    seen: dict[str, str] = {}
+    for sheet in sheets:
+        for name, _, value in (entry.partition(" = ") for entry in sheet.left_out):
+            if value and naming.role(name) == PARAMETER and seen.setdefault(name, value) != value:
+                raise InputError(
+                    f"{sheet.source} has {name} = {value}, after {name} = {seen[name]}; judge each value alone, "
+                    f"or to pool them give {advice({name: IGNORE})}"
+                )
+
+
 def _of_values(values: Any, source: str, naming: Naming, part: str | None) -> list[Sheet]:
     """All the variables, or those that the user picked; ``a/b`` is b within a."""
     left_out = []
     for step in [] if part is None else part.strip("/").split("/"):
         if not isinstance(values, dict):
             raise InputError(f"{source} has no sheets, variables or members, so it has no part {quoted(part)}")
+        if step not in values:  # it may lie one level down
+            values = {k: v for name, each in values.items() for k, v in _opened(name, each, step, naming).items()}
         found = _picked(values, step, source)
-        left_out += [name for name in values if name not in found]
-        values = found.get(step, found)
+        tables = {name: value for name, value in found.items() if variables.is_table(value, naming)}
+        left_out += [name for name in values if name not in (tables or found)]
+        values = found.get(step, [*tables.values()] or found)
     sheets = variables.sheets_in(values, source if part is None else f"{source}{PART}{part}", naming)
     sheets[0].left_out += left_out
     return sheets
@@ -138,6 +158,7 @@ def read(data: Any, columns: Any = None, time: str | int | None = None) -> list[
         found = _of_paths(paths, naming)
     else:
         found = variables.sheets_in(data, "the data", naming)
+    _require_one_system(found, naming)
     # Without a header, what the columns mean is decided file by file.
     alike = groupby(found, lambda sheet: sheet.labels if any(sheet.labels) else id(sheet))
     sheets = [layouts.plain(joined(list(group)).assign(naming), naming) for _, group in alike]

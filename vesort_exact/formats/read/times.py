@@ -12,9 +12,9 @@ from ..._support.compiled import Array
 from ..._support.errors import InputError
 from ..._support.numbers import quoted
 from .layouts import stem, unweighted
-from .roles import ASIDE, IGNORE, STATUSES, UNKNOWN, advice_in_order, column_name, is_state
+from .roles import ASIDE, IGNORE, STATUSES, UNKNOWN, advice_in_order, is_state
 from .runs import run_labels
-from .sheet import Sheet, is_numeric
+from .sheet import Sheet, is_numeric, is_whole
 
 _TRUE, _FALSE = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
 _SORTED = {"sorted", "ok", "done", "finished", "complete", "completed", "success", "absorbed", "event", "observed"}
@@ -66,6 +66,12 @@ def _find_times(sheet: Sheet) -> None:
     unnamed = len({stem(sheet.labels[at]) for at in free}) == 1 and not stem(sheet.labels[free[0]])
     if len(free) > 1 and unnamed and _look_alike(sheet, free):
         return sheet.guess(free, "time", "times, all of one sample")
+    if unnamed and len(free) > 1 and not is_numeric(last := sheet.columns[free[-1]]):
+        longer = np.flatnonzero([bool(str(cell).strip()) for cell in last])
+        if 0 < 2 * longer.size < len(sheet) and not any(sheet.labels):
+            raise InputError(
+                f"{sheet.where(longer[0])} has more values than most; remove it if it is no run, or add a header"
+            )
     measured = free if len(free) == 1 else [at for at in free if _is_measured(sheet, at)]
     if len(measured) != 1:
         all_of_them = f", or take every number for a time with {advice_in_order('time', '...')}" * unnamed
@@ -146,7 +152,11 @@ def _refuse_other_kinds(sheet: Sheet, times: Array, mixed: Array) -> None:
     even = steps.size > 4 and (step := np.median(steps)) > 0 and np.mean(np.abs(steps / step - 1) < 1e-3) > 0.8
     one_time = np.ptp(times) == 0 and not sheet.all(*STATUSES)
     if (even and not sheet.all("count")) or (states and (one_time or sheet.all("mean")) and len(sheet) > 1):
-        raise InputError(f"{sheet.source} looks like states on a time grid; use `validate.course|validate course`")
+        counts = [at for at in sheet.all(UNKNOWN, "runs") if not states and is_whole(sheet.values(at))]
+        histogram = "".join(f"; or if it is a histogram, give {sheet.advice(at, 'count')}" for at in counts[:1])
+        raise InputError(
+            f"{sheet.source} looks like states on a time grid; use `validate.course|validate course`{histogram}"
+        )
     stopped_at = times[mixed & np.isfinite(times)] if not sheet.all(*STATUSES) else times[:0]
     rising = steps.size > 20 and np.mean(steps >= 0) > 0.8 and not sheet.all("B", "count") and not sheet.all("A")
     if states and (times[0] == 0 or np.unique(stopped_at).size > 1 or rising):
@@ -159,9 +169,8 @@ def _refuse_other_kinds(sheet: Sheet, times: Array, mixed: Array) -> None:
 def _mark_histogram(sheet: Sheet, times: Array) -> None:
     """A count is that of runs only if the times rise, as in a histogram; else it may be that of a run's events."""
     if len(sheet) > 2 and np.all(np.diff(times) > 0):
-        named_n = [at for at in sheet.all(UNKNOWN) if column_name(sheet.labels[at]) == "n" and sheet.varies(at)]
-        if named_n and not sheet.all("count"):
-            sheet.guess(named_n[:1], "count", "the number of runs with each time")
+        if (named_n := sheet.named_n()) and sheet.varies(named_n[0]) and not sheet.all("count"):
+            sheet.guess(named_n, "count", "the number of runs with each time")
     elif (at := sheet.find("count")) is not None and at not in sheet.stated:
         sheet.roles[at] = "weight"
 
@@ -206,6 +215,8 @@ def other_readings(sheet: Sheet, found: Times) -> Iterator[tuple[int, str, bool]
         if role == "count":
             yield at, IGNORE, False
         if role == "time" and len(found.sheet) > len(sheet) and at < 2:
+            yield at, "time", False
+        if role == UNKNOWN and _is_measured(sheet, at):
             yield at, "time", False
         if role == UNKNOWN:
             yield at, "importance", False

@@ -18,6 +18,7 @@ from .roles import ASIDE, IGNORE, PARAMETER, UNKNOWN, Naming, advice, column_nam
 from .sheet import Sheet, is_numeric
 
 PART = "::"  # between a file and a sheet, a variable or a member of it
+_MOST_SETTINGS = 12  # more tables alike than these are runs, whatever their names
 _FEWEST_LISTED = 4  # numbered arrays of different lengths; fewer may be settings beside the samples
 _FAR_LONGER = 5  # times any other: such an array holds the samples, and the others are settings
 _COUNTS_BY_SIZE = {"d": "D", "da": "DA", "daughters": "D", "counts": "D"}
@@ -108,7 +109,7 @@ def _fields(value: Any) -> tuple[str, ...]:
     return tuple(name for name, _ in _named(value[0] if _holds_tables(value) else value) or ())
 
 
-def _is_table(value: Any, naming: Naming) -> bool:
+def is_table(value: Any, naming: Naming) -> bool:
     """Whether this holds whole columns, and not one record."""
     return _holds_tables(value) or any(
         naming.role(label) in ("time", "B", "D1") and not _is_single(cells) and len(cells) > 1
@@ -125,7 +126,7 @@ def _holds_tables(value: Any) -> bool:
 
 def _flat(pairs: Sequence[tuple[str, Any]], naming: Naming) -> Iterator[tuple[str, Any]]:
     """The fields of a structure are variables too, unless it is one of several tables alike."""
-    tables = Counter(_fields(value) for _, value in pairs if _is_table(value, naming))
+    tables = Counter(_fields(value) for _, value in pairs if is_table(value, naming))
     for label, value in pairs:
         if _is_single(value) or (inner := _named(value)) is None:
             yield label, value
@@ -134,6 +135,14 @@ def _flat(pairs: Sequence[tuple[str, Any]], naming: Naming) -> Iterator[tuple[st
         else:
             listed = _as_list(inner, naming)
             yield from _flat(inner, naming) if listed is None else [(label, listed)]
+
+
+def _record(row: Mapping[str, Any], naming: Naming) -> dict[str, Any]:
+    """Its fields at any depth. A name that comes again is numbered, so that neither field is lost."""
+    found: dict[str, Any] = {}
+    for label, value in _flat(_named(row) or [], naming):
+        found[f"{label} ({len(found) + 1})" if label in found else label] = value
+    return found
 
 
 def _like_rows(keys: Sequence[str], naming: Naming) -> tuple[bool, bool, bool, int]:
@@ -148,7 +157,7 @@ def _as_list(pairs: Sequence[tuple[str, Any]], naming: Naming) -> list[Any] | No
     labels, values = [label for label, _ in pairs], [value for _, value in pairs]
     if not values or (all(map(str.isdigit, labels)) and all(map(_is_single, values))):
         return values or None
-    if all(isinstance(v, Mapping) and v.keys() == values[0].keys() and not _is_table(v, naming) for v in values):
+    if all(isinstance(v, Mapping) and v.keys() == values[0].keys() and not is_table(v, naming) for v in values):
         rows = dict(pairs)
         if _like_rows(_fields(values[0]), naming) > _like_rows(labels, naming):
             rows = {key: {label: value[key] for label, value in pairs} for key in values[0]}
@@ -159,6 +168,11 @@ def _as_list(pairs: Sequence[tuple[str, Any]], naming: Naming) -> list[Any] | No
         return None
     uneven = len({*map(len, values)}) > 1 or all(getattr(value, "ndim", 0) == 2 for value in values)
     return [value for _, value in sorted(pairs, key=lambda pair: (len(pair[0]), pair[0]))] if uneven else None
+
+
+def _is_setting(family: str, naming: Naming) -> bool:
+    """Whether names such as k3 and k9, or 0.1 and 0.3, are values of a parameter and not the numbers of runs."""
+    return naming.role(family) == PARAMETER or bool(re.search(r"\d\.$", family))
 
 
 class _Variables:
@@ -257,8 +271,12 @@ class _Variables:
         """The table that most looks like samples, and all that have its columns."""
         best = max(self._tables, key=lambda pair: (any(map(self._role, _fields(pair[1]))), len(pair[1])))[1]
         alike = {label: table for label, table in self._tables if _fields(table) == _fields(best)}
-        if len(alike) > 1 and self._role(stem(re.sub(r"[=\d.]+$", "", label := next(iter(alike))))) == PARAMETER:
-            raise InputError(f"{self._source} has a table for each value of a parameter; {_pick(label)}")
+        families = {re.sub(r"[_= ]*\d+$", "", label) for label in alike}
+        if 1 < len(alike) <= _MOST_SETTINGS and (len(families) > 1 or _is_setting(*families, self._naming)):
+            raise InputError(
+                f"{self._source} has {len(alike)} tables that may be of different systems, "
+                f"{', '.join(map(quoted, alike))}; {_pick(next(iter(alike)))}, or all with {PART}*"
+            )
         found = [
             sheet
             for label, table in self._tables
@@ -271,7 +289,8 @@ class _Variables:
         return found
 
     def sheets(self) -> list[Sheet]:
-        if self._tables and not self._with_role("time"):
+        headed = any(self._naming.marks_header(name) for _, table in self._tables for name in _fields(table))
+        if self._tables and not self._with_role("time") and (headed or not self._arrays):
             return self._of_tables()
         leading, timed = self._leading(), bool(self._with_role("time"))
         has_states = any(is_state(self._role(label)) for label, _ in self._arrays)
@@ -305,7 +324,7 @@ class _Variables:
             if role in ("sizes", "sizes_a") and len(shape) == 2:
                 array, shape = list(array), shape[:1]
             if rows not in shape or len(shape) > 3 or (role == IGNORE and len(shape) > 1):
-                if role == "time" and self._naming.stated(label) is None:  # the user picked another
+                if role == "time":  # another was picked, or is far longer
                     label = f"{label}, not picked"
                 self._leave_out(label, " by ".join(map(str, shape)) + " values")
             elif len(shape) == 1 or (len(shape) == 2 and is_state(role)):
@@ -332,8 +351,8 @@ def sheets_in(data: Any, source: str, naming: Naming) -> list[Sheet]:
         if isinstance(data, Mapping) and (listed := _as_list(_named(data) or [], naming)) is not None:
             data = listed
         if _holds_tables(data):
-            if not _is_table(data[0], naming) and all(isinstance(row, Mapping) for row in data):
-                return [_sheet(source, _by_field([dict(_flat(_named(row) or [], naming)) for row in data]))]
+            if not is_table(data[0], naming) and all(isinstance(row, Mapping) for row in data):
+                return [_sheet(source, _by_field([_record(row, naming) for row in data]))]
             return [
                 sheet
                 for at, table in enumerate(data, 1)
