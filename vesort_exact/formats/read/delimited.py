@@ -121,6 +121,8 @@ def _names(line: str, separator: str, width: int) -> list[str]:
         by_commas = _filled(_split(line, ","))
         cells = by_commas if len(by_commas) == width or _is_list(by_commas[-1]) else cells
     names = [cell.strip().strip("\"'").strip() for cell in cells]
+    if names and _is_list(names[-1]) and separator == _SPACES:
+        return names
     unnamed = len(_split(line, separator)) + (len(line) - len(line.rstrip(" "))) * (separator == _SPACES)
     return names + [""] * (min(unnamed, width) - len(names))  # R leaves the columns of a bare matrix without names
 

@@ -91,7 +91,7 @@ def _mark_histogram(sheet: Sheet) -> None:
 
 def _mark_species(sheet: Sheet) -> None:
     """Whatever its columns are called, a long table has one that names B or D1, and one of amounts."""
-    if any(map(is_state, sheet.roles)) or sheet.all("size"):
+    if any(map(is_state, sheet.roles)) or sheet.all("size") or not any(sheet.labels):
         return
     for at in sheet.all(UNKNOWN):
         if not sheet.all("species") and {"B", "D1"} & {

@@ -170,7 +170,7 @@ def _require_states(sheet: Sheet, time: float | None) -> None:
         if len(sheet.roles) == 1 or (timed and not sheet.all(*_FREE)):
             raise sheet.lacks("column B (or n_b)", "; for sorting times use `validate.times|validate times`")
         clocks = _likely_clock(sheet) if time is None else []
-        way = _likely_roles(sheet, clocks) if clocks or time is not None else "and none of them looks like times"
+        way = _likely_roles(sheet, clocks) if clocks or time is not None else "none looks like times, so add those"
         raise sheet.lacks("column B (or n_b), and none of sizes", f"; {way}")
     if not timed and time is None:
         other = "final states alone, use `validate.course with time|validate course --time`"

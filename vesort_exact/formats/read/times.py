@@ -66,9 +66,9 @@ def _find_times(sheet: Sheet) -> None:
     unnamed = len({stem(sheet.labels[at]) for at in free}) == 1 and not stem(sheet.labels[free[0]])
     if len(free) > 1 and unnamed and _look_alike(sheet, free):
         return sheet.guess(free, "time", "times, all of one sample")
-    if unnamed and len(free) > 1 and not is_numeric(last := sheet.columns[free[-1]]):
-        longer = np.flatnonzero([bool(str(cell).strip()) for cell in last])
-        if 0 < 2 * longer.size < len(sheet) and not any(sheet.labels):
+    if not any(sheet.labels) and not is_numeric(sheet.columns[-1]) and len(sheet.roles) > 1:
+        longer = np.flatnonzero([bool(str(cell).strip()) for cell in sheet.columns[-1]])
+        if 0 < 2 * longer.size < len(sheet):
             raise InputError(
                 f"{sheet.where(longer[0])} has more values than most; remove it if it is no run, or add a header"
             )

@@ -272,7 +272,7 @@ class _Variables:
         best = max(self._tables, key=lambda pair: (any(map(self._role, _fields(pair[1]))), len(pair[1])))[1]
         alike = {label: table for label, table in self._tables if _fields(table) == _fields(best)}
         families = {re.sub(r"[_= ]*\d+$", "", label) for label in alike}
-        if 1 < len(alike) <= _MOST_SETTINGS and (len(families) > 1 or _is_setting(*families, self._naming)):
+        if 1 < len(alike) <= _MOST_SETTINGS and (len(families) > 1 or _is_setting(min(families), self._naming)):
             raise InputError(
                 f"{self._source} has {len(alike)} tables that may be of different systems, "
                 f"{', '.join(map(quoted, alike))}; {_pick(next(iter(alike)))}, or all with {PART}*"
@@ -290,7 +290,8 @@ class _Variables:
 
     def sheets(self) -> list[Sheet]:
         headed = any(self._naming.marks_header(name) for _, table in self._tables for name in _fields(table))
-        if self._tables and not self._with_role("time") and (headed or not self._arrays):
+        most = [max((len(value) for _, value in pairs), default=0) for pairs in (self._tables, self._arrays)]
+        if self._tables and not self._with_role("time") and (headed or most[0] >= most[1]):
             return self._of_tables()
         leading, timed = self._leading(), bool(self._with_role("time"))
         has_states = any(is_state(self._role(label)) for label, _ in self._arrays)
