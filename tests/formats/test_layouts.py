@@ -378,6 +378,11 @@ def test_settings_are_no_samples(settings):
         read_times(saved(settings + rows(zip(T))))
 
 
+def test_a_log_with_no_header_is_not_taken_for_sorting_times():
+    with pytest.raises(ve.InputError, match="looks like an event log"):
+        read_times(saved(rows(EVENTS.values)))
+
+
 def test_the_report_opens_with_what_was_read(run):
     saved(pd.DataFrame({"t": T, "host": "one"}).to_csv(index=False))
     assert run(f"validate times f {MODEL}").stdout.splitlines()[1:3] == [

@@ -159,7 +159,8 @@ def _refuse_other_kinds(sheet: Sheet, times: Array, mixed: Array) -> None:
         )
     stopped_at = times[mixed & np.isfinite(times)] if not sheet.all(*STATUSES) else times[:0]
     rising = steps.size > 20 and np.mean(steps >= 0) > 0.8 and not sheet.all("B", "count") and not sheet.all("A")
-    if states and (times[0] == 0 or np.unique(stopped_at).size > 1 or rising):
+    bare = not any(sheet.labels) and not sheet.stated and sheet.all(UNKNOWN) and 3 * np.sum(steps > 0) > 2 * steps.size
+    if (bare and times[0] == 0) or (states and (times[0] == 0 or np.unique(stopped_at).size > 1 or rising)):
         raise InputError(
             f"{sheet.source} looks like an event log or a course; "
             "use `validate.events|validate events` or `validate.course|validate course`"
