@@ -13,10 +13,10 @@ from typing import Any
 from ..._support.errors import InputError
 from ..._support.numbers import quoted
 from . import containers, delimited, layouts, text, variables
-from .roles import Naming
+from .roles import IGNORE, PARAMETER, Naming, advice
 from .sheet import Sheet, joined
+from .variables import PART
 
-PART = "::"  # between a workbook or an archive and a sheet or a member of it
 # In a folder or an archive, the second kind count only where there is none of the first: they often hold settings.
 _DATA_FILES = (
     (".csv", ".tsv", ".txt", ".dat", ".gdat", ".out", ".npy", ".npz", ".gz", ".bz2", ".xz"),
@@ -70,6 +70,40 @@ def _of_workbook(texts: dict[str, str], source: str, naming: Naming, part: str |
     return sheets
 
 
+def _opened(name: str, value: Any, step: str, naming: Naming) -> dict[str, Any]:
+    holds = isinstance(value, dict) and (step in value or any(variables.is_table(v, naming) for v in value.values()))
+    return value if holds else {name: value}
+
+
+def _require_one_system(sheets: list[Sheet], naming: Naming) -> None:
+    """Tables that were saved with different values of a parameter are not pooled."""
+    seen: dict[str, str] = {}
+    for sheet in sheets:
+        for name, _, value in (entry.partition(" = ") for entry in sheet.left_out):
+            if value and naming.role(name) == PARAMETER and seen.setdefault(name, value) != value:
+                raise InputError(
+                    f"{sheet.source} has {name} = {value}, after {name} = {seen[name]}; judge each value alone, "
+                    f"or to pool them give {advice({name: IGNORE})}"
+                )
+
+
+def _of_values(values: Any, source: str, naming: Naming, part: str | None) -> list[Sheet]:
+    """All the variables, or those that the user picked; ``a/b`` is b within a."""
+    left_out = []
+    for step in [] if part is None else part.strip("/").split("/"):
+        if not isinstance(values, dict):
+            raise InputError(f"{source} has no sheets, variables or members, so it has no part {quoted(part)}")
+        if step not in values:  # it may lie one level down
+            values = {k: v for name, each in values.items() for k, v in _opened(name, each, step, naming).items()}
+        found = _picked(values, step, source)
+        tables = {name: value for name, value in found.items() if variables.is_table(value, naming)}
+        left_out += [name for name in values if name not in (tables or found)]
+        values = found.get(step, [*tables.values()] or found)
+    sheets = variables.sheets_in(values, source if part is None else f"{source}{PART}{part}", naming)
+    sheets[0].left_out += left_out
+    return sheets
+
+
 def _of_file(load: Callable[[], bytes], source: str, naming: Naming, part: str | None, packed: bool) -> list[Sheet]:
     content = load()
     if (values := containers.binary_values(content, source)) is None:
@@ -82,16 +116,14 @@ def _of_file(load: Callable[[], bytes], source: str, naming: Naming, part: str |
             sheets = [sheet for member in loads for sheet in _of_file(*member, naming, None, True)]
             sheets[0].notes += notes
             return sheets
-    if part is not None:
-        raise InputError(f"{source} is no workbook or archive, so it has no part {quoted(part)}")
     if values is None:
         decoded = text.decode(content, source)
         del content
         if "format_version" in decoded[:2000].partition("\n")[0]:
             raise InputError(f"{source} holds results of this package, not a simulator's samples")
-        if (values := containers.text_values(decoded, source)) is None:
+        if (values := containers.text_values(decoded, source)) is None and part is None:
             return [delimited.parse(decoded, source, naming)]
-    return variables.sheets_in(values, source, naming)
+    return _of_values(values, source, naming, part)
 
 
 def _of_paths(paths: Iterable[Any], naming: Naming) -> list[Sheet]:
@@ -126,6 +158,7 @@ def read(data: Any, columns: Any = None, time: str | int | None = None) -> list[
         found = _of_paths(paths, naming)
     else:
         found = variables.sheets_in(data, "the data", naming)
+    _require_one_system(found, naming)
     # Without a header, what the columns mean is decided file by file.
     alike = groupby(found, lambda sheet: sheet.labels if any(sheet.labels) else id(sheet))
     sheets = [layouts.plain(joined(list(group)).assign(naming), naming) for _, group in alike]
