@@ -1,32 +1,27 @@
-"""A variant of your own: the full chain in which each A unit of the mother turns into B at a steady rate."""
+"""Maturation races sorting: the chance that the mother ends as pure B, against k and the maturation rate c.
+
+With a file name, it draws the picture of docs/variants.md.
+"""
+
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
 
 import vesort_exact as ve
 
-N_A, N_B, RATIO = 5, 5, 20
-
-
-def without(sizes, *positions):
-    return [size for at, size in enumerate(sizes) if at not in positions]
-
-
-def events(n_a, n_b, sizes, maturation):
-    yield (n_a - 1, n_b + 1, sizes), maturation * n_a
-    yield (n_a, n_b - 1, [*sizes, 1]), n_a + n_b
-    for i, size in enumerate(sizes):
-        yield (n_a, n_b + size, without(sizes, i)), RATIO * n_b / (n_a + n_b)
-        if size > 1:
-            yield (n_a, n_b, [*without(sizes, i), size - 1, 1]), size
-        for j in range(i):
-            yield (n_a, n_b, [*without(sizes, i, j), size + sizes[j]]), RATIO
-
-
-def sorting_time(maturation):
-    def transitions(state):
-        return [((a, b, tuple(sorted(sizes))), rate) for (a, b, sizes), rate in events(*state, maturation)]
-
-    return ve.passage_time(ve.Chain((N_A, N_B, ()), transitions), lambda state: 0 in state[:2])
-
-
-for rate in (0, 0.01, 0.1, 1):
-    print(f"maturation at {rate:4} K: {sorting_time(rate)}")
-assert abs(sorting_time(0).mean / ve.sorting_time(ve.SortingModel(n_a=N_A, n_b=N_B, ratio=RATIO)).mean - 1) < 1e-8
+ratios = np.geomspace(1, 1000, 25)
+for rate in (1, 0.1, 0.01, 0.001):
+    times = [ve.sorting_time(ve.SortingModel(n_a=5, n_b=5, ratio=k, maturation_rate=rate), std=False) for k in ratios]
+    print(
+        f"c = {rate}: matures first with chance {times[0].chance_b_left:.2g} at k = 1, "
+        f"{times[-1].chance_b_left:.5g} at 1000"
+    )
+    plt.semilogx(ratios, [time.chance_b_left for time in times], label=f"$c = {rate}\\,K$")
+plt.gca().set(
+    xlabel="fusion over budding rate, $k$", ylabel="chance to mature before sorting", title="$N_A = N_{B0} = 5$"
+)
+plt.legend()
+plt.gcf().set_size_inches(5.2, 3.4)
+for name in sys.argv[1:]:
+    plt.savefig(name, dpi=150, bbox_inches="tight")

@@ -30,9 +30,10 @@ FAULTS = {
     "freezes": "frozen_run",
     "tau-leaping": "tau_leaping",
     "equal pairs at half": "equal_pairs_half",
+    "budding 15% fast": "budding_rate",
 }
 """Each fault, and its cause in a report."""
-UNLISTED = ("budding 5% fast", "shedding as sqrt(s)", "back fusion as phi^2", "fusion as 1/(s + u)", "uniform waits")
+UNLISTED = ("shedding as sqrt(s)", "back fusion as phi^2", "fusion as 1/(s + u)", "uniform waits")
 """Faults that the validator has no name for."""
 
 
@@ -42,7 +43,7 @@ def _transitions(n_a, n_b, sizes, k, fault, old_phi):
     k *= 1 + (fault == "k doubled")
     if n_b:
         sites = n_b if fault == "budding at N_B" else n_a + n_b
-        yield sites * phi / (star + phi) * (1.05 if fault == "budding 5% fast" else 1), -1, (), (1,)
+        yield sites * phi / (star + phi) * (1.15 if fault == "budding 15% fast" else 1), -1, (), (1,)
     for i, s in enumerate(sizes):
         if n_b:
             shares = {

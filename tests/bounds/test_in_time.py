@@ -125,7 +125,7 @@ def test_a_density_over_many_states_that_loses_every_small_term(monkeypatch):
 @pytest.mark.parametrize(("exit_rate", "budding_rate"), [(1000, 1), (1, 1000)], ids=["fast exit", "fast clock"])
 def test_the_density_and_the_quantiles_with_rates_that_are_off(exit_rate, budding_rate, monkeypatch):
     off = distributions.of_walk(walk_of(chain_of([[0]], [exit_rate * (1 + OFF)], OFF)), silent)
-    monkeypatch.setattr(law, "law_of", lambda *_: off)
+    monkeypatch.setattr(law, "_remembered", lambda *_: (off, 1))
     times = np.linspace(0, 5e-3, 11)
     found = ve.survival(ve.SortingModel(n_a=1, n_b=1, ratio=1, budding_rate=budding_rate), times)
     assert np.abs(found.survival - np.exp(-1000 * times)).max() <= found.abs_error_bound

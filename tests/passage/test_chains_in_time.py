@@ -19,15 +19,15 @@ DIMERISATION = ve.Chain(100, lambda p: {p - 2: 0.001 * p * (p - 1) / 2, p + 2: 0
 @pytest.mark.parametrize(
     ("chain", "published"),
     [
-        (BIRTH_DEATH, {1: (99.00498, 4.54834), 10: (90.48374, 13.44708), 50: (60.65307, 22.38677)}),
+        (BIRTH_DEATH, {t: (100 * p, math.sqrt(2100 * p * (1 - p))) for t in (1, 10, 50) for p in [math.exp(-t / 100)]}),
         (IMMIGRATION_DEATH, {1: (0.9516258, 0.9755131), 10: (6.321206, 2.5142009), 50: (9.93262, 3.1516059)}),
         (DIMERISATION, {1: (91.031766, 3.862504), 10: (52.214271, 5.51176), 50: (28.542298, 4.789331)}),
     ],
     ids=["birth-death", "immigration-death", "dimerisation"],
 )
 def test_the_sbml_discrete_stochastic_test_suite(chain, published):
-    """Means and standard deviations of its cases 00001, 00020 and 00030 (Evans, Gillespie and Wilkinson,
-    Bioinformatics 24, 285, 2008)."""
+    """Means and standard deviations of the cases 00001, 00020 and 00030 of github.com/sbmlteam/sbml-test-suite. The
+    last two are its tabulated results; the first has a closed form."""
     course = ve.time_course(chain, list(published))
     mean = course.probabilities @ course.states
     std = np.sqrt(course.probabilities @ np.square(course.states) - mean**2)
@@ -50,7 +50,7 @@ def test_what_has_left_a_projection_counts_in_the_bound(monkeypatch, allowed):
 
 
 def test_extinction_is_certain_or_it_is_not():
-    for birth, most in ((0.5, 10**6), (1.5, 5_000)):
+    for birth, most in ((0.5, 10**6), (1.5, 1_000)):
         chain, times = ve.Chain(1, lambda n, b=birth: {n + 1: b * n, n - 1: n}, max_states=most), np.array([0.5, 4])
         law, growth = ve.survival(chain, times, target={0}, probabilities=[0.5]), np.exp((birth - 1) * times)
         assert np.abs(law.survival - (1 - (growth - 1) / (birth * growth - 1))).max() <= law.abs_error_bound < 1e-8

@@ -66,8 +66,8 @@ def test_newer_or_foreign_files_are_refused_untouched(tmp_path):
         with pytest.raises(ve.InputError, match=words):
             ve.table(MODELS, journal=tmp_path / "j")
         assert (tmp_path / "j").read_text() == content
-    (tmp_path / "t.csv").write_text((DATA / "format_1/table.csv").read_text().replace(",1\n", ",3\n"))
-    with pytest.raises(ve.InputError, match="format version is '3'"):
+    (tmp_path / "t.csv").write_text((DATA / "format_1/table.csv").read_text().replace(",1\n", ",99\n"))
+    with pytest.raises(ve.InputError, match="format version is '99'"):
         ve.read_table(tmp_path / "t.csv")
 
 

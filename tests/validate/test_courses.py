@@ -132,7 +132,7 @@ def test_one_frozen_run_fails_even_where_sorting_is_slow(ratio):
     [
         ({"D1": 9}, "row 3: the units of B add up to"),
         ({"B": 0}, "row 4: the mother is mixed again"),
-        ({"B": 9}, "past the start"),
+        ({"B": 9}, "more than there can be"),
     ],
 )
 def test_an_impossible_state_is_named(right, change, words):

@@ -77,7 +77,7 @@ def test_rate_interval_holds_the_true_factor():
         lambda seed: validate.times(simulate.times(MODEL, runs=100, seed=seed), MODEL, alpha=0.1),
         lambda seed: validate.times(simulate.times(MODEL, runs=400, seed=seed, max_events=60), MODEL, alpha=0.1),
         lambda seed: validate.events(simulate.events(MODEL, runs=100, seed=seed), MODEL, alpha=0.1),
-        lambda seed: validate.events(simulate.events(MODEL, runs=300, seed=seed, max_time=0.8), MODEL, alpha=0.1),
+        lambda seed: validate.events(simulate.events(MODEL, runs=500, seed=seed, max_time=0.8), MODEL, alpha=0.1),
         lambda seed: validate.sizes(
             simulate.sizes(n=15, ratio=1, snapshots=2000, interval=0.3, seed=seed), n=15, ratio=1, alpha=0.1
         ),

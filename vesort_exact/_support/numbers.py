@@ -126,3 +126,16 @@ def flat_numbers(values: Any, name: str) -> Any:
     if array.ndim > 1 or not np.all(np.isfinite(array) & (array >= 0)):
         raise InputError(f"`{name}` must be a flat list of finite numbers, none negative")
     return array
+
+
+def require_kind(value: object, kind: Any, name: str, words: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be {words}, got {type(value).__name__}")
+
+
+def listed(values: Any, name: str) -> list[Any]:
+    """A list, from any collection or from one number or word."""
+    if isinstance(values, str | numbers.Real):
+        return [values]
+    require_kind(values, Iterable, name, "a list")
+    return list(values)

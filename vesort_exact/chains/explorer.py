@@ -325,6 +325,7 @@ def explore(
         progress(f"found {counters[_STATES]:,} states")
     found, used = counters[_STATES], counters[_EDGES]
     width = 2 + int(states[:found, 2:].any(axis=0).sum())
+    targets, choices, ways = (array[:used] for array in edges[1:])
     return Explored(
-        scheme, States(states[:found, :width].copy()), edges[0][: found + 1], *(e[:used] for e in edges[1:]), tables
+        scheme, States(states[:found, :width].copy()), edges[0][: found + 1], targets, choices, ways, tables
     )

@@ -13,15 +13,20 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from .._support.errors import InputError
-from .._support.numbers import quoted
+from .._support.numbers import quoted, require_kind
 
 PathLike: TypeAlias = str | os.PathLike[str]
 _OTHER_PACKINGS = (".bz2", ".xz", ".zip", ".zst")
 
 
+def as_path(path: PathLike) -> Path:
+    require_kind(path, str | os.PathLike, "a file's name", "text or a path")
+    return Path(path)
+
+
 def check_target(path: PathLike, suffixes: Iterable[str] = ()) -> Path:
     """Refuse, before the work starts, a place that the result could not be written to."""
-    target, suffixes = Path(path), list(suffixes)
+    target, suffixes = as_path(path), list(suffixes)
     if target.is_dir():
         raise InputError(f"{quoted(path)} is a folder; give a file name")
     if suffixes and target.suffix.lower() not in suffixes:

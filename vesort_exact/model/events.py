@@ -144,7 +144,9 @@ def key_of(event: Event) -> tuple[str, str]:
 
 
 def checked_events(events: object) -> tuple[Event, ...]:
-    listed = [events] if isinstance(events, Event) else list(events) if isinstance(events, Iterable) else [events]
+    listed: list[Any] = (
+        [events] if isinstance(events, Event) else list(events) if isinstance(events, Iterable) else [events]
+    )
     for at, event in enumerate(listed):
         if not isinstance(event, Event):
             raise InputError(f"events must be a list of Event, and holds a {type(event).__name__}")
@@ -168,14 +170,11 @@ def stored_events(events: Sequence[Event]) -> list[dict[str, Any]]:
 
 
 def restored_events(records: Any) -> list[Event]:
-    return [
-        Event(
-            **{name: record[name] for name in ("name", "species", "takes")},
-            **{name: Term(formulas.restored(record[name])) for name in ("delta_a", "delta_b", "rate")},
-            gives=[Term(formulas.restored(size)) for size in record["gives"]],
-        )
-        for record in records
-    ]
+    def restored(name: str, species: str, takes: int, gives: Any, **parts: Any) -> Event:
+        terms = {part: Term(formulas.restored(formula)) for part, formula in parts.items()}
+        return Event(name, species=species, takes=takes, gives=[Term(formulas.restored(s)) for s in gives], **terms)
+
+    return [restored(**record) for record in records]
 
 
 def scaled(event: Event, factor: Fraction, *, with_k: bool = False) -> Event:

@@ -108,8 +108,8 @@ def formula_of(value: Any) -> Formula:
     """Of a symbol or a number. A float means its shortest decimal."""
     if isinstance(value, Term):
         return value.formula
-    number = plain_number(value.item() if isinstance(value, np.generic) else value)
-    if not isinstance(value, numbers.Real | Decimal | np.generic) or not abs(number) < math.inf:
+    number: Any = plain_number(value.item() if isinstance(value, np.generic) else value)
+    if not isinstance(value, numbers.Real | Decimal | np.generic) or not math.inf > abs(number):
         raise TypeError(f"{quoted(value)} is not a finite number")
     return Fraction(str(number)) if isinstance(number, float) else Fraction(number)
 
@@ -263,7 +263,9 @@ def in_doubles(formula: Formula, values: Mapping[str, Any]) -> Any:
     def gap(a: Any, b: Any) -> Any:
         return np.where(np.abs(a - b) <= SAME * np.abs(a), 0.0, a - b)
 
-    operations = {name: lambda a, b, test=test: test(gap(a, b), 0) * 1.0 for name, test in _TESTS.items()}
+    operations: dict[str, Any] = {
+        name: lambda a, b, test=test: test(gap(a, b), 0) * 1.0 for name, test in _TESTS.items()
+    }
     operations = _IN_DOUBLES | operations | {"-": gap, "floor": lambda a: np.floor(a + SAME * np.abs(a))}
     with np.errstate(all="ignore"):
         try:

@@ -184,7 +184,7 @@ def _events(model: Model) -> Iterator[Event]:
 def _scheme(model: Model) -> Scheme:
     values = {"K": model.budding_rate, "ratio": model.ratio, "phi_star": model.phi_star}
     mother = None if isinstance(model, PoolModel) else (model.n_a, model.n_b)
-    values |= {name: rate for name in ("maturation_rate", "exit_rate") if (rate := getattr(model, name, 0))}
+    values |= {name: vars(model)[name] for name in ("maturation_rate", "exit_rate") if vars(model).get(name)}
     events = tuple(_events(model))
     processes = tuple(process for event in events if (process := Process.of(event, values)).law != ZERO)
     return Scheme(events, values, processes, mother, mother or (0, getattr(model, "n", 0)))

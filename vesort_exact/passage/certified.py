@@ -110,7 +110,7 @@ def by_projection(model: SortingModel, request: Request, rtol: float) -> Sorting
                 for old, new in ((before.mean, found.mean), (before.std, found.std))
             )
             if mean and mean <= rtol:
-                errors = {"rel_error_estimate": mean, "std_rel_error_estimate": std}
+                errors: dict[str, Any] = {"rel_error_estimate": mean, "std_rel_error_estimate": std}
                 method = f"finite state projection, by {found.method}"
                 return replace(found, **errors, rel_error_bound=None, std_rel_error_bound=None, method=method)
         before = found

@@ -174,7 +174,8 @@ def survival(
     if isinstance(model, Chain) == (target is None):
         raise InputError("give a `target` with a Chain, and none with a model")
     if isinstance(model, PatchModel):
-        model, target = model.chain(), model.is_sorted
+        target, model = model.is_sorted, model.chain()
+    again: Iterator[Problem]
     with reporting(progress) as report:
         if isinstance(model, Chain):
             if (stop := user_chains.as_test(target, model))(start_of(model)):

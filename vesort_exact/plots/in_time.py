@@ -12,11 +12,12 @@ import numpy as np
 
 from .. import simulate, theory
 from .._support.errors import AccuracyError
+from .._support.numbers import listed, proportion, rational, whole
 from ..model.sorting import SortingModel, split_mother
 from ..passage.mean_time import needs_estimate, sorting_time
 from ._points import mean, system
 from .large import limit_curve
-from .style import BLUE, COLOURS, RATIO, TIME, VERMILION, Renamed, Series, draw, key
+from .style import BLUE, COLOURS, RATIO, TIME, VERMILION, Renamed, Series, draw, key, require_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +27,13 @@ _TOP = 4e7
 _CROSSOVER = {"color": "k", "marker": "D", "ms": 4.5, "ls": ""}
 _MARKERS = ("o", "x", "s", "^")
 _DASHES: tuple[Any, ...] = ((0, (1, 1.2)), (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (9, 2)))
+
+
+def _shares(phi0: Any) -> list[Any]:
+    shares = listed(phi0, "phi0")
+    for share in shares:
+        proportion(share, "phi0")
+    return shares
 
 
 def trace(ax: Axes, model: SortingModel | None = None, *, seed: int = 0) -> Series:
@@ -53,6 +61,7 @@ def trace(ax: Axes, model: SortingModel | None = None, *, seed: int = 0) -> Seri
     >>> 'sorted' in drawn
     True
     """
+    require_axes(ax)
     model = model or SortingModel(n_a=50, n_b=50, ratio=15)
     log = simulate.events(model, seed=seed)
     assert log.n_a is not None and log.n_b is not None
@@ -97,6 +106,8 @@ def sorting_times(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: Sequ
     >>> 'full chain, phi0=0.5, N0=10' in drawn
     True
     """
+    require_axes(ax)
+    phi0, n0 = _shares(phi0), [whole(size, "n0", least=2) for size in listed(n0, "n0")]
     ratios, drawn = np.geomspace(0.1, 2000, 130), Renamed()
     for share, colour in zip(phi0, cycle(COLOURS)):
         name, turn = f"phi0={share}", float(theory.crossover(share))
@@ -161,6 +172,8 @@ def size_dependence(ax: Axes, *, phi0: float = 0.5, ratio: float = 50) -> Series
     >>> 'size dependence, full chain' in drawn
     True
     """
+    require_axes(ax)
+    proportion(phi0, "phi0"), rational(ratio, "ratio")
     step = Fraction(str(phi0)).denominator
     drawn: Series = {}
     sizes = np.unique(np.rint(np.geomspace(2, 3000 / step, 60))).astype(int) * step
@@ -225,6 +238,8 @@ def reduced_error(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: int 
     >>> 'limit, phi0=0.5' in drawn
     True
     """
+    require_axes(ax)
+    phi0, n0 = _shares(phi0), whole(n0, "n0", least=2)
     ratios = np.geomspace(1e-2, 1e5, 57)
     drawn: Series = {}
     for share, colour, dashes in zip(phi0, cycle(COLOURS), cycle(("-", "--", "-."))):

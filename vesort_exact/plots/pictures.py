@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._support.errors import InputError
-from .._support.numbers import one_of, quoted
+from .._support.numbers import listed, one_of, quoted
 from .._support.progress import ProgressOption, reporting, status
-from ..formats.atomic import PathLike, replacing
+from ..formats.atomic import PathLike, as_path, replacing
 from ..model.sorting import describe
 from ..passage.evolution import TimeCourse
 from ..sizes.distribution import size_distribution
@@ -104,11 +104,8 @@ def figures(out: PathLike, *, only: Iterable[str] | None = None, progress: Progr
     >>> [path.name for path in ve.plots.figures("figures", only=["fig3b"])]
     ['fig3b.png', 'fig3b.pdf', 'fig3b.csv']
     """
-    names = [
-        one_of(name, "a figure", _FIGURES)
-        for name in (_FIGURES if only is None else [only] if isinstance(only, str) else only)
-    ]
-    folder, written = Path(out), []
+    names = [one_of(name, "a figure", _FIGURES) for name in (_FIGURES if only is None else listed(only, "`only`"))]
+    folder, written = as_path(out), []
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{quoted(out)} is a file; give a folder")
     folder.mkdir(parents=True, exist_ok=True)

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import theory
+from .._support.numbers import require_kind
 from ..model.pool import KERNELS, PoolModel, effective_ratio
 from ..sizes.distribution import size_distribution
 from ..sizes.statistics import SizeDistribution
-from .style import BLUE, COLOURS, RATIO, VERMILION, Series, draw
+from .style import BLUE, COLOURS, RATIO, VERMILION, Series, draw, require_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,6 +55,8 @@ def sizes(ax: Axes, distribution: SizeDistribution | PoolModel) -> Series:
     >>> 'mean field' in drawn
     True
     """
+    require_axes(ax)
+    require_kind(distribution, SizeDistribution, "distribution", "what size_distribution returns")
     law = size_distribution(distribution) if isinstance(distribution, PoolModel) else distribution
     size = np.arange(1, law.n + 1)
     drawn: Series = {}
@@ -122,6 +125,7 @@ def phase_diagram(ax: Axes) -> Series:
     >>> 'crossover, B buds' in drawn
     True
     """
+    require_axes(ax)
     from matplotlib.colors import LinearSegmentedColormap
 
     shares, ratios = np.linspace(0.002, 0.998, 499), np.geomspace(0.03, 300, 121)
@@ -169,6 +173,7 @@ def kernels(ax: Axes, *, n: int = 25) -> Series:
     >>> 'additive' in drawn
     True
     """
+    require_axes(ax)
     ratios = np.geomspace(1e-3, 1e2, 21)
     drawn: Series = {}
     for name, colour, marker in zip(KERNELS, COLOURS, "os^v", strict=False):

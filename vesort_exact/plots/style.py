@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._support.numbers import require_kind
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -55,3 +57,9 @@ def time_axis(ax: Axes, times: NDArray[Any], budding_rate: Any) -> None:
     if later.size > 2 and np.median(later) < 0.05 * later[-1]:
         ax.set_xscale("log", nonpositive="mask")
     ax.set_xlabel("time, $Kt$" if budding_rate == 1 else "time")
+
+
+def require_axes(ax: object) -> None:
+    from matplotlib.axes import Axes
+
+    require_kind(ax, Axes, "ax", "a matplotlib Axes")

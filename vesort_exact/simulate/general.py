@@ -286,13 +286,13 @@ def _begin(rules: Any, held: Any) -> None:
 def _record(
     rng: Any, rules: Any, held: Any, clock: Array, waits: Array, cursor: Array, frames: Array, large: Array
 ) -> Array:
-    """As ``gillespie.record``."""
+    """As ``gillespie.record``. A constant for ``hold`` would have ``_advance`` compiled a second time."""
     state, sizes, counts = held[:3]
     result, no_log, used, made = np.empty((1, 4)), np.empty((0, 6)), np.zeros(2, np.int64), 0
     while cursor[ROW] < len(frames) and made < SLICE and 2 * used.max() <= large.shape[1]:
         at = cursor[ROW] % waits.size
         if not state[B, _START] or (state[A, _MOTHER] and state[B, _MOTHER]):
-            events = _advance(rng, rules, (2**62, waits[at], SLICE), held, clock, result, no_log, np.bool_(True))
+            events = _advance(rng, rules, (2**62, waits[at], SLICE), held, clock, result, no_log, at >= 0)
             made, cursor[IN_RUN], cursor[IN_ALL] = made + events, cursor[IN_RUN] + events, cursor[IN_ALL] + events
             cursor[MOST_IN_RUN] = max(cursor[MOST_IN_RUN], cursor[IN_RUN])
             if not state[2, _RUN]:
@@ -323,7 +323,8 @@ class GeneralMachine:
     def __init__(self, seed: list[int], scheme: Scheme) -> None:
         self.rng, self._scheme, self._clock = np.random.default_rng(seed), scheme, np.zeros(1)
         fixed = {} if A in scheme.moving else {"n_a": scheme.units[A]}
-        rows, formulas, matrices = [], [], 0
+        formulas: list[list[tuple[int, float]]] = []
+        rows, matrices = [], 0
         for process in scheme.processes:
             event, law, weight, mixed = process.event, process.law, process.weight, process.mixed != ONE
             law, weight = (ONE, ("*", ("*", law, weight), process.mixed)) if mixed else (law, weight)
@@ -384,7 +385,7 @@ class GeneralMachine:
                 f"a run grows past the limit of {MAX_UNITS:,} units, {_MOST_SIZES:,} different sizes, or for a "
                 f"course {self.room // 2:,} daughters; stop it sooner"
             )
-        state = State(*self._state[:2, _MOTHER].tolist(), self._sizes(A), self._sizes(B))
+        state = State(int(self._state[A, _MOTHER]), int(self._state[B, _MOTHER]), self._sizes(A), self._sizes(B))
         if fault == _STUCK:
             raise schemes.never_ends(self._scheme, state)
         if fault == _IMPOSSIBLE:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, overload
 
 from ..formats import records
-from ..formats.atomic import PathLike
+from ..formats.atomic import PathLike, as_path
 from . import files
 from .rows import Row
 
@@ -111,4 +111,4 @@ def read_table(path: PathLike) -> Table:
     >>> ve.read_table("times.csv") == written
     True
     """
-    return Table(files.read_rows(path))
+    return Table(files.read_rows(as_path(path)))

@@ -85,12 +85,16 @@ def spelled_out(record: Mapping[str, Any]) -> dict[str, str]:
 def from_record(record: Mapping[str, Any]) -> Row:
     """The inverse of ``to_record``, from JSON values or from text. An empty field is None or left out."""
     spelled = spelled_out(record)
-    numbers = {name: spelled.get(name, record[name]) for name in ("n_a", "n_b", "ratio", "phi_star", "budding_rate")}
+    numbers: dict[str, Any] = {
+        name: spelled.get(name, record[name]) for name in ("n_a", "n_b", "ratio", "phi_star", "budding_rate")
+    }
     if float(record.get("format_version", 0)) == WITH_VARIANTS and not all(
         name in record for name in VARIANTS if name != "events"
     ):
         raise ValueError("one of maturation_rate, exit_rate and kernel is missing")
-    variants = {name: spelled.get(name, record[name]) for name in VARIANTS if record.get(name) is not None}
+    variants: dict[str, Any] = {
+        name: spelled.get(name, record[name]) for name in VARIANTS if record.get(name) is not None
+    }
     variants["events"] = restored_events(json.loads(variants.get("events", "[]")))
     model = SortingModel(chain=record["model"], budding=record["budding"], **numbers, **variants)
     if record["status"] != "ok":

@@ -14,7 +14,7 @@ from functools import partial
 from typing import Any
 
 from .._support.errors import AccuracyError, InputError, spoken
-from .._support.numbers import quoted, whole
+from .._support.numbers import listed, quoted, whole
 from .._support.progress import Progress, ProgressOption, reporting, silent, status
 from .._support.runtime import available_memory, thread_count
 from ..estimates.extrapolation import MOST_MEMORY
@@ -174,7 +174,9 @@ def table(
     >>> [round(row.time.mean, 6) for row in rows]
     [0.916667, 1.666667]
     """
-    models = list(models)
+    models = listed(models, "models")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures.Executor, got {type(executor).__name__}")
     if not all(isinstance(model, SortingModel) for model in models):
         raise InputError("table takes SortingModel objects, for example from a list comprehension over the grid")
     options = {"rtol": checked_rtol(rtol, estimate, exact), "std": bool(std), "exact": bool(exact)}

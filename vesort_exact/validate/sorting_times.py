@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from .. import simulate
 from .._support.compiled import Array
 from .._support.digits import round_up
 from .._support.errors import AccuracyError, InputError, LimitError
-from .._support.numbers import Number, proportion, rational
+from .._support.numbers import Number, proportion, rational, require_kind
 from ..formats.read import sources
 from ..formats.read.sheet import Sheet, account, locator
 from ..formats.read.times import flags, other_readings, times_of
@@ -449,10 +450,14 @@ def _other_readings(sheets: list[Sheet], judge: Callable[..., Report], limit: fl
         yield Reading(
             f"with {longest:g} as a time limit", partial(judge, sheets, limit=longest), f"`max_time={longest!r}`"
         )
+    alike: dict[tuple[tuple[str, ...], int, str, bool], list[int]] = {}  # sheets with one header are read one way
     for at, (sheet, part) in enumerate(zip(sheets, found, strict=True)):
-        for column, role, likely in other_readings(sheet, part):
-            other = partial(judge, [*sheets[:at], sheet.with_role(column, role), *sheets[at + 1 :]], limit=limit)
-            yield Reading(f"with {sheet.words(column)} as {role}", other, sheet.advice(column, role), not likely)
+        for reading in other_readings(sheet, part):
+            alike.setdefault((tuple(sheet.labels), *reading), []).append(at)
+    for (_, column, role, likely), some in alike.items():
+        changed = [sheet.with_role(column, role) if at in some else sheet for at, sheet in enumerate(sheets)]
+        sheet, other = sheets[some[0]], partial(judge, changed, limit=limit)
+        yield Reading(f"with {sheet.words(column)} as {role}", other, sheet.advice(column, role), not likely)
 
 
 def times(
@@ -503,6 +508,7 @@ def times(
         None if max_time is None else float(rational(max_time, "max_time", positive=True)),
     )
     require_chain(model, "the law of the sorting time")
+    require_kind(column, str | Integral | None, "`column`", "a name or a number")
     if isinstance(data, SimulatedTimes):
         data = {"time": data.times, "censored": data.censored.astype(int)}
     sheets, judge = sources.read(data, columns, column), partial(_judged, censored=censored, model=model, alpha=alpha)

@@ -25,14 +25,14 @@ def _room(model: SortingModel, added: int | None) -> int:
     """How many added units to make room for. On the way, a user's events are checked where the chain is small."""
     source = scheme_of(model).source
     if added is not None and not source:
-        raise InputError("`added` is for events that add mass, and this model has none")
+        raise InputError("added is for events that add mass, and this model has none")
     if source and added is None:
         with suppress(LimitError):
             for built in map(stored.require_ending, stored.ever_larger(model, most=_MOST_CHECKED)):
                 if certain_passage([built.problem()], silent):
                     return built.added
         raise LimitError(f"the event {quoted(source.name)} adds mass; say how many units to make room for, as added=50")
-    added = whole(added or 0, "added")
+    added = whole(added or 0, "the added mass")
     if model.events:
         with suppress(LimitError):
             stored.require_ending(stored.cut_at(model, added, most=_MOST_CHECKED))

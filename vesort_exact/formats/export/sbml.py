@@ -65,7 +65,7 @@ def _law(network: Network, rate: Formula, numbers: dict[str, float]) -> Formula:
         numbers[name] = float(formula)
         return name
 
-    law = ("times", "vesicle", spelled(rate))
+    law: Formula = ("times", "vesicle", spelled(rate))
     for species in network.mother:
         law = ("times", law, ("divide", ("divide", species, "vesicle"), spelled(species)))
     return law

@@ -75,7 +75,7 @@ def options_of(steps: Steps, model: SortingModel | PoolModel) -> list[Options]:
         step, s, u, count, ways = before.choices(process)
         rate = values["K"] * before.rate(process, step, s, u, ways)
         if (live := rate > 0).any():
-            step, s, u, count, rate = (array[live] for array in (step, s * 1.0, u * 1.0, count, rate))
+            step, s, u, count, rate = step[live], s[live] * 1.0, u[live] * 1.0, count[live], rate[live]
             happened = mark_of(process, s, u) == seen[step]
             ours, phi = process.event not in getattr(model, "events", ()), (before.mother[process.species] / n)[step]
             found.append(Options(process.event, ours, values, before, step, s, u, count, n[step], phi, rate, happened))

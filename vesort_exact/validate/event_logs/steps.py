@@ -81,7 +81,7 @@ class Before:
     def state(self, step: int) -> State:
         held = {of: counts[[step]].sorted_indices() for of, counts in self.counts.items()}
         sizes = {of: tuple(np.repeat(row.indices, row.data.astype(int))[::-1].tolist()) for of, row in held.items()}
-        return State(*(int(own[step]) for own in self.mother), sizes.get(A, ()), sizes[B])
+        return State(int(self.mother[A][step]), int(self.mother[B][step]), sizes.get(A, ()), sizes[B])
 
     def choices(self, process: Process) -> tuple[Array, Array, Array, Array, Array]:
         """For each step and each choice of sizes s ≥ u: the step, s, u, the count of size s, and the number of ways."""
@@ -276,6 +276,7 @@ def columns_of(log: EventLog, model: SortingModel | PoolModel, *, need_daughters
             if not reduced:
                 raise InputError(
                     f"there is no column {column}1, ..., and the events of the full chain need the daughters; "
+                    "name them with `columns`, or else "
                     "`validate.course|validate course` needs B alone"
                 )
             counts = counts_from_sizes((units - own)[own < units], own < units)
