@@ -53,6 +53,7 @@ nav:
       - time-course.md
       - sizes.md
       - variants.md
+      - own-chains.md
   - Judge a simulator:
       - validation.md
       - other-simulators.md

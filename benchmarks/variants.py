@@ -17,7 +17,7 @@ FUSION = ve.Event("fusion", takes=2, gives=lambda s, u: s + u, rate=lambda k_f: 
 
 def ours(model):
     ve.sorting_time(ve.SortingModel(n_a=3, n_b=22, ratio=1, exit_rate=1), method="multilevel")  # loads the code
-    time, seconds = timed(ve.sorting_time, model, std=False)
+    time, seconds = timed(ve.sorting_time, model, std=False, repeats=2)
     return time, seconds
 
 

@@ -18,7 +18,7 @@ from scipy import linalg
 from written_out import OWN
 
 import vesort_exact as ve
-from vesort_exact.chains import census, stored
+from vesort_exact.chains import census, explorer, stored
 
 NAMES = ("n_a", "n_b", "ratio", "phi_star", "maturation_rate", "exit_rate", "kernel")
 BOUNDED = [name for name in OWN if name != "refill"]
@@ -118,6 +118,15 @@ def test_a_compiled_search_and_the_iteration_agree_with_it():
         )
     with pytest.raises(ve.InputError, match="not rational"):
         ve.sorting_time(model_of(3, 5, ratio=1, kernel="diffusion"), exact=True)
+
+
+def test_a_chain_with_too_many_sizes_for_its_keys_to_tell_states_apart(monkeypatch):
+    """The keys are made so short that many are equal."""
+    monkeypatch.setattr(explorer, "_codes", lambda *given, codes=explorer._codes: (codes(*given)[0] % 97, False))
+    model = model_of(2, 150, ratio=0, own={"big bud": OWN["big bud"]})
+    truth = ve.passage_time(ve.Chain(150, lambda n: {n - 1: n + 2, n - 2: 1.5 * (n >= 2)}), {0})
+    assert rel_error(ve.sorting_time(model).mean, truth.mean) < 1e-8
+    assert len(set(states := ve.generator(model).states)) == len(states) == 1 + sum(m // 2 + 1 for m in range(150))
 
 
 def test_our_own_events_written_by_a_user_change_nothing():

@@ -2,6 +2,9 @@
 
 The compiled search knows no formula. It reads tables, made beforehand, of what each choice of daughters gives and of
 where a rate is zero. A state is the mother's N_A and N_B, and then one entry for each kind of daughter, largest first.
+
+A state is looked up by a key of two words, a sum over its units and daughters, to which a move adds a constant. If
+every count has room for digits of its own there, equal keys are equal states. If not, the states are compared too.
 """
 
 from __future__ import annotations
@@ -9,6 +12,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -26,8 +30,10 @@ OUTSIDE, IMPOSSIBLE = -1, -2  # where a transition leads if it adds too much mas
 _SIZE_SHIFT, _SPECIES_SHIFT = 30, 60  # an entry packs the species, the size and the count
 _FIELD = (1 << _SIZE_SHIFT) - 1
 _TAKES, _SPECIES, _ALONE, _FIRST_CHOICE = range(4)  # the columns of a process
-_OPEN, _GAIN, _DELTA_A, _DELTA_B, _GIVEN = range(5)  # the columns of a choice; it is closed at 0, impossible at −1
-_LEAST_A, _MOST_A, _MOST_B, _LARGEST, _MOST_MASS, _HAS_MOTHER = range(6)  # the box in which the search stays
+# The columns of a choice. It is closed at 0, and open at 1; or else it leads OUTSIDE or is IMPOSSIBLE.
+_OPEN, _GAIN, _KEY, _KEY_2, _S, _U, _POOL, _DELTA_A, _DELTA_B, _GIVEN = range(10)
+_WORD = (1 << 62) - 1
+_LEAST_A, _MOST_A, _MOST_B, _LARGEST, _MOST_MASS, _HAS_MOTHER, _EXACT = range(7)  # where the search stays
 _STATES, _DONE, _EDGES = range(3)
 _MOST_CHOICES = 20_000_000
 _STATES_AT_ONCE = 100_000  # between two looks at Ctrl-C
@@ -54,52 +60,66 @@ def _adjust(row: Array, used: int, kind: int, change: int) -> int:
 
 
 @leaf
-def _number(row: Array, used: int, states: Array, table: Array, counters: Array) -> int:
-    """The number of a state, which is added if it is new. The hash only says where to look."""
-    mark = 0
-    for i in range(used):
-        mark = ((mark ^ int(row[i]) & _FIELD) * 1540483477 + (int(row[i]) >> _SIZE_SHIFT) * 97531) >> 9 & 0x7FFFFFFF
-    slot = mark & table.size - 1
-    while table[slot] >= 0:
-        found, same = int(table[slot]) & 0x7FFFFFFF, table[slot] >> 31 == mark
-        for i in range(min(used + 1, states.shape[1]) if same else 0):
-            same = same and states[found, i] == row[i]
-        if same:
-            return found
-        slot = slot + 1 & table.size - 1
-    found = int(counters[_STATES])
-    for i in range(used):
-        states[found, i] = row[i]
-    table[slot], counters[_STATES] = mark << 31 | found, found + 1
-    return found
+def _slot(first: int, second: int, slots: int) -> int:
+    mark = (first % 2147483647 * 1540483477 + second % 2147483629 * 1103515245) >> 20
+    return int(mark & slots - 1)
 
 
 @leaf
-def _after(row: Array, used: int, mass: int, move: Array, species: int, s: int, u: int, box: Array) -> int:
-    """Make a move in the row. Returns how much of it is then in use, or where it leads if that is no state."""
-    n_a, n_b, kinds = row[0] + move[_DELTA_A], row[1] + move[_DELTA_B], species << _SPECIES_SHIFT - _SIZE_SHIFT
-    if move[_OPEN] < 0 or n_a < 0 or n_b < 0 or (box[_HAS_MOTHER] and n_a + n_b == 0):
+def _moved(state: Array, move: Array, row: Array) -> None:
+    used = 2
+    for at in range(row.size):
+        row[at] = state[at] if at < state.size else 0
+        used += at > 1 and row[at] != 0
+    row[0], row[1], kinds = (
+        row[0] + move[_DELTA_A],
+        row[1] + move[_DELTA_B],
+        move[_POOL] << _SPECIES_SHIFT - _SIZE_SHIFT,
+    )
+    for at in range(_S, move.size):
+        if move[at] and not _POOL <= at < _GIVEN:
+            used = _adjust(row, used, kinds | move[at], 1 if at >= _GIVEN else -1)
+
+
+@leaf
+def _number(source: int, move: Array, slot: int, row: Array, found: Any, exact: bool) -> int:
+    """The number of the state after a move, which is added if it is new."""
+    states, keys, table, counters = found
+    first, second = keys[source, 0] + move[_KEY] & _WORD, keys[source, 1] + move[_KEY_2] & _WORD
+    while table[slot, 2]:
+        same, number = table[slot, 0] == first and table[slot, 1] == second, table[slot, 2] - 1
+        if same and not exact:
+            _moved(states[source], move, row)
+            for at in range(states.shape[1]):
+                same = same and states[number, at] == row[at]
+        if same:
+            return int(number)
+        slot = slot + 1 & len(table) - 1
+    number = counters[_STATES]
+    _moved(states[source], move, row)
+    for at in range(states.shape[1]):
+        states[number, at] = row[at]
+    keys[number, 0], keys[number, 1], counters[_STATES] = first, second, number + 1
+    table[slot, 0], table[slot, 1], table[slot, 2] = first, second, number + 1
+    return int(number)
+
+
+@leaf
+def _leads(state: Array, mass: int, move: Array, box: Array) -> int:
+    """OUTSIDE or IMPOSSIBLE, or 0 for a state."""
+    n_a, n_b = state[0] + move[_DELTA_A], state[1] + move[_DELTA_B]
+    if move[_OPEN] == IMPOSSIBLE or n_a < 0 or n_b < 0 or (box[_HAS_MOTHER] and n_a + n_b == 0):
         return IMPOSSIBLE
-    if mass + move[_GAIN] > box[_MOST_MASS] or n_a > box[_MOST_A] or n_b > box[_MOST_B]:
-        return OUTSIDE
-    row[0], row[1] = n_a, n_b
-    if s:
-        used = _adjust(row, used, kinds | s, -1)
-    if u:
-        used = _adjust(row, used, kinds | u, -1)
-    for at in range(_GIVEN, move.size):
-        if move[at] > box[_LARGEST]:
-            return OUTSIDE
-        if move[at]:
-            used = _adjust(row, used, kinds | move[at], 1)
-    return used
+    beyond = mass + move[_GAIN] > box[_MOST_MASS] or n_a > box[_MOST_A] or n_b > box[_MOST_B]
+    return OUTSIDE if beyond or move[_OPEN] == OUTSIDE else 0
 
 
 @lazy_kernel
-def _search(tables: Any, box: Array, states: Array, table: Array, edges: Any, counters: Array, room: int) -> None:
+def _search(tables: Any, box: Array, found: Any, edges: Any, room: int) -> None:
     """Go on, breadth first, while there is ``room`` for the transitions of one more state."""
-    (processes, moves, active), (indptr, targets, choices, ways) = tables, edges
+    (processes, moves, active), (indptr, targets, choices, ways), (states, keys, table, counters) = tables, edges, found
     row, last = np.zeros(states.shape[1] + MOST_GIVEN + 1, np.int64), counters[_DONE] + _STATES_AT_ONCE
+    slots = np.zeros(room + 1, np.int64)
     while counters[_DONE] < min(counters[_STATES], last):
         source, edge = int(counters[_DONE]), int(counters[_EDGES])
         if edge + room > targets.size or counters[_STATES] + room > len(states):
@@ -125,22 +145,29 @@ def _search(tables: Any, box: Array, states: Array, table: Array, edges: Any, co
                         number = count * (count - 1) // 2 if i == j else count * (state[j] & _FIELD)
                         choice = processes[p, _FIRST_CHOICE] + s * (s - 1) // 2 + u - 1
                     if number and moves[choice, _OPEN]:
-                        for at in range(row.size):
-                            row[at] = state[at] if at < held else 0
-                        used = _after(row, held, mass, moves[choice], species, s, u, box)
-                        targets[edge] = used if used < 0 else _number(row, used, states, table, counters)
+                        targets[edge] = _leads(state, mass, moves[choice], box)
                         choices[edge], ways[edge], edge = choice, number, edge + 1
+        for at in range(indptr[source], edge):  # in a loop of their own, the reads of the table overlap
+            move = moves[choices[at]]
+            slots[at - indptr[source]] = slot = _slot(
+                keys[source, 0] + move[_KEY] & _WORD, keys[source, 1] + move[_KEY_2] & _WORD, len(table)
+            )
+            slots[-1] ^= table[slot, 2]
+        for at in range(indptr[source], edge):
+            if not targets[at]:
+                targets[at] = _number(
+                    source, moves[choices[at]], slots[at - indptr[source]], row, found, box[_EXACT] > 0
+                )
         indptr[source + 1], counters[_DONE], counters[_EDGES] = edge, source + 1, edge
 
 
 @lazy_kernel
-def _rehash(old: Array, table: Array) -> None:
-    for entry in old:
-        if entry >= 0:
-            slot = entry >> 31 & table.size - 1
-            while table[slot] >= 0:
-                slot = slot + 1 & table.size - 1
-            table[slot] = entry
+def _fill(keys: Array, table: Array) -> None:
+    for number in range(len(keys)):
+        slot = _slot(keys[number, 0], keys[number, 1], len(table))
+        while table[slot, 2]:
+            slot = slot + 1 & len(table) - 1
+        table[slot, 0], table[slot, 1], table[slot, 2] = keys[number, 0], keys[number, 1], number + 1
 
 
 class States:
@@ -211,7 +238,7 @@ class _Tables:
             self.weights[self.first[at] + np.flatnonzero(possible)] = weights
             self.roundings[at] = of_law + of_weight + (process.weight != ONE) + bool(process.event.takes)
 
-    def for_search(self, processes: Sequence[Process]) -> tuple[Array, Array, Array]:
+    def for_search(self, processes: Sequence[Process], codes: Array) -> tuple[Array, Array, Array]:
         moves = np.zeros((self.s.size, _GIVEN + max((len(p.event.gives) for p in processes), default=0)), np.int64)
         for at, process in enumerate(processes):
             own = self.first[at] + np.flatnonzero(self.weights[self.first[at] : self.first[at + 1]])
@@ -219,13 +246,38 @@ class _Tables:
             valid = np.all((changes == np.rint(changes)) & (np.abs(changes) < _FIELD), axis=0) & np.all(
                 changes[2:] >= 0, axis=0
             )
-            moves[own, _DELTA_A : _DELTA_A + len(changes)] = np.where(valid, changes, 0).T
-            moves[own, _OPEN] = np.where(valid, 1, -1)
-        moves[:, _GAIN] = moves[:, _DELTA_A:].sum(axis=1) - self.s - self.u
+            fits = np.all(changes[2:] <= self.box[_LARGEST], axis=0)
+            moves[own, _OPEN] = np.where(valid, np.where(fits, 1, OUTSIDE), IMPOSSIBLE)
+            changes[:, ~valid], changes[2:, ~fits] = 0, 0
+            moves[own, _DELTA_A : _DELTA_A + len(changes)], moves[own, _POOL] = changes.T, process.species
+        moves[:, _GAIN], moves[:, _S], moves[:, _U] = moves[:, _DELTA_A:].sum(axis=1) - self.s - self.u, self.s, self.u
+        of_sizes = sum(
+            codes[moves[:, _POOL], 1 + moves[:, at]] * (1 if at >= _GIVEN else -1)
+            for at in (_S, _U, *range(_GIVEN, moves.shape[1]))
+        )
+        moves[:, [_KEY, _KEY_2]] = moves[:, _DELTA_A:_GIVEN] @ codes[:, 0] + of_sizes & _WORD
         rows = [
             (p.event.takes, p.species, p.event._alone, first) for p, first in zip(processes, self.first, strict=False)
         ]
         return np.array(rows, np.int64).reshape(-1, 4), moves, self.laws != 0
+
+
+def _codes(scheme: Scheme, box: Array) -> tuple[Array, bool]:
+    """For each species, what a unit of the mother adds to a key, and then a daughter of each size from 0; and whether
+    keys tell states apart."""
+    mass, largest = int(box[_MOST_MASS] - box[_LEAST_A]), int(box[_LARGEST])
+    codes, word, place = np.zeros((2, largest + 2, 2), np.int64), 0, 1
+    counts = [(of, 0, int(box[_MOST_A + of])) for of in scheme.moving]
+    for of, at, most in chain(
+        counts, ((of, 1 + size, mass // size) for of in scheme.pools for size in range(1, largest + 1))
+    ):
+        if place * (most + 1) > _WORD:
+            word, place = word + 1, 1
+        if word > 1:
+            codes = np.random.default_rng(0).integers(_WORD, size=codes.shape)
+            return codes * (np.arange(largest + 2) != 1)[:, None], False
+        codes[of, at, word], place = place, place * (most + 1)
+    return codes, True
 
 
 @dataclass(frozen=True, eq=False)
@@ -279,7 +331,7 @@ def _box(scheme: Scheme, added: int) -> Array:
     largest = max((most_a, most_b)[species] for species in scheme.pools)
     least_a = 0 if A in scheme.moving else most_a
     return np.array(
-        [least_a, most_a, most_b * bool(scheme.mother), largest, sum(scheme.units) + added, bool(scheme.mother)]
+        [least_a, most_a, most_b * bool(scheme.mother), largest, sum(scheme.units) + added, bool(scheme.mother), 0]
     )
 
 
@@ -295,7 +347,8 @@ def explore(
     """From the whole mother, or from a pool in one compartment, while the events have ``added`` no more than so much
     mass. ``expected`` is a guess at the number of states, and ``most`` a limit."""
     tables = _Tables(scheme.processes, box := _box(scheme, added))
-    lookups = tables.for_search(scheme.processes)
+    codes, box[_EXACT] = _codes(scheme, box)
+    lookups = tables.for_search(scheme.processes, codes)
     alone = any(process.event._alone for process in scheme.processes)
     mass = box[_MOST_MASS] - box[_LEAST_A]  # with d different sizes it is at least d (d + 1)/2
     kinds = len(scheme.pools) * (1 if alone else int((2 * mass) ** 0.5))
@@ -304,8 +357,8 @@ def explore(
     states[0, :3] = (
         (*scheme.mother, 0) if scheme.mother else (0, 0, (B << _SPECIES_SHIFT) + (scheme.units[B] << _SIZE_SHIFT) + 1)
     )
-    table, counters = np.full(1 << len(states).bit_length() + 1, -1), np.zeros(3, np.int64)
-    _number(np.append(states[0], 0), 2 + (not scheme.mother), states, table, counters)
+    keys, table, counters = np.zeros((len(states), 2), np.int64), np.zeros((0, 3), np.int64), np.array([1, 0, 0])
+    keys[0] = (np.array(scheme.mother) @ codes[:, 0] if scheme.mother else codes[B, 1 + scheme.units[B]]) & _WORD
     edges = [
         np.zeros(len(states) + 1, np.int64),
         *(np.zeros(min(room, 24) * len(states), kind) for kind in (np.int32, np.int32, float)),
@@ -317,11 +370,12 @@ def explore(
             counters[_EDGES] * _BYTES_A_TRANSITION, f"a chain of over {counters[_STATES]:,} states", "simulate it"
         )
         if counters[_STATES] + room > len(states):
-            states, edges[0] = _longer(states, 2 * len(states)), _longer(edges[0], 2 * len(states) + 1)
-            _rehash(table, table := np.full(2 * table.size, -1))
+            states, keys, edges[0] = (_longer(array, len(array) + len(keys)) for array in (states, keys, edges[0]))
+        if len(table) < 1.3 * len(states):
+            _fill(keys[: counters[_STATES]], table := np.zeros((1 << int(1.3 * len(states)).bit_length(), 3), np.int64))
         if counters[_EDGES] + room > edges[1].size:
             edges[1:] = (_longer(array, 2 * array.size) for array in edges[1:])
-        _search(lookups, box, states, table, tuple(edges), counters, room)
+        _search(lookups, box, (states, keys, table, counters), tuple(edges), room)
         progress(f"found {counters[_STATES]:,} states")
     found, used = counters[_STATES], counters[_EDGES]
     width = 2 + int(states[:found, 2:].any(axis=0).sum())

@@ -102,14 +102,24 @@ def _matrix(found: Explored, processes: Sequence[Process], everything: bool) -> 
     return matrix, reached[:size], (roundings + additions + 1) * UNIT_ROUNDOFF
 
 
+def _combined(*keys: Array) -> Array:
+    """One number that sorts as these keys do, the first foremost."""
+    found = np.zeros(keys[0].size, np.int64)
+    for key in keys:
+        found = found * (np.ptp(key) + 1) + (key - key.min())
+    return found
+
+
 def _hints(states: States, scheme: Scheme) -> tuple[Array, Array]:
-    """For the iteration: groups of states that behave alike, in the order of the flow; and a level for each state."""
-    (of_a, mass_a, _), (of_b, mass_b, _) = states.totals(A), states.totals(B)
+    """For the iteration: groups of states that behave alike; and levels, which budding and fusion only climb.
+
+    Both go first by the mass that has matured or left, since that seldom comes back.
+    """
+    (of_a, mass_a, largest_a), (of_b, mass_b, largest_b) = states.totals(A), states.totals(B)
     lost = [scheme.units[species] - states.mother(species) - mass for species, mass in ((A, mass_a), (B, mass_b))]
-    groups = np.zeros(len(states), np.int64)
-    for key in (lost[A], lost[A] + lost[B], mass_a, mass_b, -of_a - of_b):
-        groups = groups * (np.ptp(key) + 1) + (key - key.min())
-    return np.where(np.arange(groups.size) > 0, groups, -1), of_a + of_b + np.abs(lost[A])
+    layers, number = _combined(np.abs(lost[A]), np.abs(lost[A] + lost[B])), of_a + of_b
+    groups = _combined(layers, mass_a, mass_b, np.maximum(largest_a, largest_b))
+    return np.where(np.arange(groups.size) > 0, groups, -1), _combined(layers, mass_a + mass_b - number, number)
 
 
 def _exits(to_ends: Any, kinds: Array, number: int) -> tuple[Array, int]:
@@ -147,9 +157,12 @@ def cut_at(
     states = everyone[inside]
     groups, levels = _hints(states, scheme)
     keys = [*states.keys(B), *states.keys(A)] if labelled or model.chain == "reduced" else [groups]
-    order = np.lexsort([*keys, levels * (model.chain == "full"), np.arange(inside.size) > 0])
+    first = states.totals(A)[0] + states.totals(B)[0] if labelled else levels  # users see them by number of daughters
+    order = np.lexsort([*keys, first * (model.chain == "full"), np.arange(inside.size) > 0])
     matrix, groups, levels = matrix[inside[order]], groups[order], levels[order]
-    rates, to_ends = matrix[:, inside[order]], matrix[:, np.append(ends, len(everyone))]
+    place = np.zeros(len(everyone) + 1, matrix.indices.dtype)
+    place[np.concatenate([inside[order], ends, [-1]])] = np.arange(inside.size + ends.size + 1)
+    rates, to_ends = graph.split_columns(matrix.data, place[matrix.indices], matrix.indptr, place[-1] + 1)
     del matrix
     cut = bool(to_ends[:, [-1]].nnz)
     to_ends, kinds = to_ends if cut else to_ends[:, :-1], np.append(everyone.mother(B)[ends] > 0, len(scheme.moving))

@@ -113,7 +113,7 @@ def _iteration(chain: SparseChain, progress: Progress, impatient: bool) -> tuple
     progress(f"scaling {chain.size:,} states")
     if chain.groups is not None:
         out = chain.out
-        exponents = graph.likeliest_path_weights(chain.rates, out) - np.log2(out)
+        exponents = graph.likely_path_weights(chain.rates, out) - np.log2(out)
         return Multilevel(StoredCycle(chain, exponents), progress), "multilevel"
     most = max(_COARSE_WORK, _COARSE_WORK_PER_RATE * chain.rates.nnz)
     groups = next(groups for groups, _, work in _quickly_ordered(chain, evenly=False) if work <= most)

@@ -13,6 +13,7 @@ A right-hand side shorter than x is padded with zeros.
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -22,7 +23,7 @@ from scipy import sparse
 from .._support.balls import Ball, wide_sum
 from .._support.compiled import Array, lazy_kernel, leaf
 from .._support.numbers import UNIT_ROUNDOFF
-from .._support.runtime import in_parallel
+from .._support.runtime import in_parallel, staged
 from .graph import SparseChain
 
 
@@ -123,6 +124,47 @@ def _relax(
         x[i] = earlier + later
 
 
+@lazy_kernel
+def _split(indptr: Array, indices: Array, bounds: Array) -> None:
+    for i in range(len(bounds)):
+        p = bounds[i, 0] = indptr[i]
+        while p < indptr[i + 1] and indices[p] < i:
+            p += 1
+        bounds[i, 1], bounds[i, 2] = p, indptr[i + 1]
+
+
+@lazy_kernel
+def _from_earlier(bounds: Array, indices: Array, weights: Array, x: Array, out: Array, lo: int, hi: int) -> None:
+    for i in range(lo, hi):
+        total = 0.0
+        for p in range(bounds[i, 0], bounds[i, 1]):
+            total += weights[uint64(p)] * x[uint64(indices[uint64(p)])]
+        out[i] = total
+
+
+@lazy_kernel
+def _number_cells(indptr: Array, indices: Array, groups: Array, order: Array, cells: Array, places: Array) -> int:
+    """Number the pairs of groups that a transition joins. ``order`` lists the states group by group."""
+    latest, count = np.full(groups[order[-1]] + 1, -1), 0
+    for i in order:
+        for p in range(indptr[i], indptr[i + 1]):
+            source = groups[indices[p]]
+            if latest[source] < 0 or places[0, latest[source]] != groups[i]:
+                latest[source], places[0, count], places[1, count], count = count, groups[i], source, count + 1
+            cells[p] = latest[source]
+    return count
+
+
+@lazy_kernel
+def _cell_sums(
+    indptr: Array, indices: Array, weights: Array, cells: Array, flow: Array, x: Array, sums: Array, lo: int, hi: int
+) -> Array:
+    for i in range(lo, hi):
+        for p in range(uint64(indptr[i]), uint64(indptr[i + 1])):
+            sums[uint64(cells[p])] += flow[i] * weights[p] * x[uint64(indices[p])]
+    return sums
+
+
 class StoredCycle:
     """The ``Cycle`` of a sparse chain. ``exponents`` gives the power of two that scales each state."""
 
@@ -144,24 +186,27 @@ class StoredCycle:
 
     def _share(self, lo: int, hi: int) -> list[tuple[int, int]]:
         indptr = self._into.indptr
-        cuts = np.linspace(lo, hi, 2 + int(indptr[hi] - indptr[lo]) // _TASK_EDGES).astype(int)
-        return [(int(cuts[i]), int(cuts[i + 1])) for i in range(cuts.size - 1)]
+        parts = 1 + int(indptr[hi] - indptr[lo]) // _TASK_EDGES
+        return list(pairwise(int(lo + (hi - lo) * part // parts) for part in range(parts + 1)))
 
     @cached_property
-    def _stages(self) -> list[list[tuple[int, int]]]:
+    def _stages(self) -> list[list[slice]]:
         if self.chain.levels is None:
-            return [[(0, self.size)]]
+            return [[slice(0, self.size)]]
         edges = [0, *(np.flatnonzero(np.diff(self.chain.levels)) + 1), self.size]
-        return [self._share(edges[i], edges[i + 1]) for i in range(len(edges) - 1)]
+        return staged([lo, *(cut for _, cut in self._share(lo, hi))] for lo, hi in pairwise(edges))
 
     @cached_property
-    def _restriction(self) -> Any:
-        """Maps a scaled vector to the flow out of each group, in the unit of the group's largest scale."""
+    def _flow(self) -> Array:
+        """Turns a scaled entry into its flow out, in the unit of its group's largest scale."""
         groups = self._groups
         top = np.full(groups.max() + 1, np.iinfo(np.int64).min)
         np.maximum.at(top, groups, self.exponents + np.frexp(self.out)[1])
-        flow = np.ldexp(self.out, (self.exponents - top[groups]).clip(-4000, None).astype(np.int32))
-        return sparse.csr_array((flow, (groups, np.arange(self.size, dtype=np.int32))))
+        return np.asarray(np.ldexp(self.out, (self.exponents - top[groups]).clip(-4000, None).astype(np.int32)))
+
+    @cached_property
+    def _restriction(self) -> Any:
+        return sparse.csc_array((self._flow, self._groups, np.arange(self.size + 1, dtype=np.int32)))
 
     @cached_property
     def _groups(self) -> Array:
@@ -169,17 +214,17 @@ class StoredCycle:
         return np.unique(self.chain.groups, return_inverse=True)[1].astype(np.int32)
 
     @cached_property
-    def _parts(self) -> tuple[Array, Any, Any]:
-        """Each row's bounds around the diagonal; and the restrictions of P's lower part and of I − P."""
-        into = self._into
-        rows = np.repeat(np.arange(self.size, dtype=np.int32), np.diff(into.indptr))
-        earlier = into.indices < rows
-        counts = np.bincount(rows[earlier], minlength=self.size)
-        del rows
-        bounds = np.column_stack([into.indptr[:-1], into.indptr[:-1] + counts, into.indptr[1:]])
-        pointers = np.concatenate([[0], np.cumsum(counts)]).astype(into.indptr.dtype)
-        lower = self._restriction @ sparse.csr_array((into.data[earlier], into.indices[earlier], pointers), into.shape)
-        return bounds, lower.tocsc(), (self._restriction - self._restriction @ into).tocsr()
+    def _bounds(self) -> Array:
+        """Of each row: its start, its diagonal and its end."""
+        _split(self._into.indptr, self._into.indices, bounds := np.empty((self.size, 3), self._into.indptr.dtype))
+        return bounds
+
+    @cached_property
+    def _cells(self) -> tuple[Array, Array]:
+        """For each transition, its entry of the aggregated matrix; and the row and the column of each entry."""
+        into, order = self._into, np.argsort(self._groups, kind="stable")
+        cells, places = np.empty(into.nnz, np.int32), np.empty((2, into.nnz), np.int32)
+        return cells, places[:, : _number_cells(into.indptr, into.indices, self._groups, order, cells, places)].copy()
 
     def source(self) -> Array:
         return np.ldexp(1 / self.out[:1], -self.exponents[:1].astype(np.int32))
@@ -194,21 +239,24 @@ class StoredCycle:
         return np.ldexp(x / self.out, -power), power
 
     def sweep(self, x: Array, rhs: Array) -> Array:
-        bounds, lower, _ = self._parts
-        self.work[:], change = x, np.empty(self.size)
-        arrays = bounds, self._into.indices, self._into.data, self.work, rhs, change
+        self.work[:], (change, left) = x, np.empty((2, self.size))
+        arrays = self._bounds, self._into.indices, self._into.data, self.work, rhs, change
         for tasks in self._stages:
-            in_parallel(lambda task: _relax(True, *arrays, *task), tasks)
+            in_parallel(lambda task: _relax(True, *arrays, task.start, task.stop), tasks)
         for tasks in self._stages[::-1]:
-            in_parallel(lambda task: _relax(False, *arrays, *task), tasks)
-        return np.asarray(lower @ change)
+            in_parallel(lambda task: _relax(False, *arrays, task.start, task.stop), tasks)
+        in_parallel(lambda task: _from_earlier(*arrays[:3], change, left, *task), self._tasks)
+        return self.gather(left)
 
     def gather(self, x: Array) -> Array:
-        return np.asarray(self._restriction @ np.pad(x, (0, self.size - x.size)))
+        return self._restriction @ np.pad(x, (0, self.size - x.size))
 
     def coarse(self, x: Array) -> Any:
-        spread = sparse.csr_array((x, self._groups, np.arange(self.size + 1, dtype=np.int32)))
-        return (self._parts[2] @ spread).tocsc()
+        (cells, places), into, own = self._cells, self._into, self.gather(x)
+        arrays, middle = (into.indptr, into.indices, into.data, cells, self._flow, x), self.size // 2
+        halves = [(0, middle), (middle, self.size)] if len(self._tasks) > 1 else [(0, self.size)]
+        sums = sum(in_parallel(lambda half: _cell_sums(*arrays, np.zeros(places.shape[1]), *half), halves))
+        return sparse.diags_array(own) - sparse.csr_array((sums, tuple(places)), (own.size, own.size))
 
     def rescale(self, x: Array, factors: Array) -> None:
         x *= factors[self._groups]

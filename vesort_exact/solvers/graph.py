@@ -13,7 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._support.compiled import Array
+from .._support.compiled import Array, lazy_kernel
+
+_FEW_PASSES, _ROUGH = 3, 30  # and the bits by which a scale may be off
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,28 @@ def likeliest_path_weights(rates: Any, out: Array) -> Array:
     return np.asarray(-csgraph.dijkstra(sparse.csr_array((cost, rates.indices, rates.indptr), rates.shape), indices=0))
 
 
+@lazy_kernel
+def _raise_weights(indptr: Array, indices: Array, rates: Array, out: Array, weights: Array) -> float:
+    """One pass through the states. Returns the largest gain of a state that it had passed."""
+    gain = 0.0
+    for i in range(weights.size):
+        for p in range(indptr[i], indptr[i + 1] if weights[i] > -np.inf else 0):
+            j = indices[p]
+            if weights[j] < weights[i]:  # which saves most of the logarithms
+                through = weights[i] + math.log2(rates[p]) - math.log2(out[i])
+                gain, weights[j] = max(gain, through - weights[j] if j < i else 0.0), max(weights[j], through)
+    return gain
+
+
+def likely_path_weights(rates: Any, out: Array) -> Array:
+    """Roughly the same, and sooner if the likely paths follow the order of the states."""
+    weights = np.append(0.0, np.full(out.size - 1, -np.inf))
+    for _ in range(_FEW_PASSES):
+        if _raise_weights(rates.indptr, rates.indices, rates.data, out, weights) < _ROUGH:
+            return weights
+    return likeliest_path_weights(rates, out)
+
+
 def with_diagonal(rates: Any, exits: Array) -> Any:
     """The generator, with one absorbing state for each exit after the transient ones."""
     top = sparse.hstack([rates, sparse.csr_array(exits)], format="csr")
@@ -85,3 +109,16 @@ def total(matrices: Iterable[Any]) -> Any:
 def trapped(chain: SparseChain) -> Array:
     """The states that lead to no exit."""
     return np.flatnonzero(~reachable(chain.rates.T, np.flatnonzero(chain.exits.any(axis=1))))
+
+
+def split_columns(data: Array, indices: Array, indptr: Array, width: int) -> tuple[Any, Any]:
+    """The square part of a CSR matrix, in its own arrays, and the few entries to the right of that."""
+    size = indptr.size - 1
+    beyond = np.flatnonzero(indices >= size)
+    rest = sparse.csr_array(
+        (data[beyond], indices[beyond] - size, np.searchsorted(beyond, indptr)), (size, width - size)
+    )
+    data[beyond] = indices[beyond] = 0
+    square = sparse.csr_array((data, indices, indptr), (size, size))
+    square.eliminate_zeros()
+    return square, rest

@@ -190,7 +190,7 @@ def workbook_sheets(content: bytes, source: str) -> dict[str, str] | None:
         for name in book.sheet_names:
             sheet, stream = book.get_sheet_by_name(name), io.StringIO()
             rows = sheet.to_python(skip_empty_area=False)
-            for (top, left), (bottom, _) in getattr(sheet, "merged_cell_ranges", None) or ():
+            for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
                 for row in rows[top + 1 : bottom + 1]:  # pandas merges the cells of a run's name
                     row[left : left + 1] = rows[top][left : left + 1]
             csv.writer(stream, delimiter="\t", lineterminator="\n").writerows([*map(spelled, row), ""] for row in rows)

@@ -10,10 +10,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy import float32, uint16, uint32, uint64
+from scipy import sparse
 
 from ..._support.compiled import Array, leaf, reordering_kernel
 from ..._support.errors import AccuracyError, not_reached
@@ -108,6 +110,35 @@ class Mixer:
         in_parallel(lambda task: _extrapolate(*arrays, np.zeros(_BLOCK, float32), free, *task), self._tasks)
 
 
+_LAYER = 200  # aggregates; fewer are not worth factors of their own
+
+
+class _Layers:
+    """The factors of an M-matrix. Where the flow never comes back, each layer is factored apart, with far less fill."""
+
+    def __init__(self, matrix: Any) -> None:
+        from scipy.sparse.linalg import splu
+
+        matrix, size = sparse.csr_array(matrix), matrix.shape[0]
+        reach = np.maximum.accumulate(np.maximum.reduceat(matrix.indices, matrix.indptr[:-1]))
+        ends = np.flatnonzero(reach[:-1] <= np.arange(size - 1)) + 1
+        ends = ends[np.diff(ends // _LAYER, prepend=0) > 0]
+        self._layers = []
+        for own in (slice(*bounds) for bounds in pairwise([0, *ends, size])):
+            rows = matrix[own]
+            # No pivoting is needed, and without it the scaling of the rows does not matter.
+            factors = splu(
+                rows[:, own].tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
+            )
+            self._layers.append((own, rows, factors))
+
+    def solve(self, rhs: Array) -> Array:
+        x = np.zeros(rhs.size)
+        for own, rows, factors in self._layers:
+            x[own] = factors.solve(rhs[own] - rows @ x if own.start else rhs[own])
+        return x
+
+
 Operator = TypeVar("Operator", bound=Cycle)
 _MAX_ITERATIONS = 2000
 _PATIENCE = 60  # iterations without a gain before giving up
@@ -178,14 +209,9 @@ class Multilevel(Generic[Operator]):
 
     def _refactor(self, x: Array, supply: Array) -> Array:
         """Factor the aggregated system at x, and return the factors that balance the aggregates."""
-        from scipy.sparse.linalg import splu
-
         flows = self.cycle.gather(x)
         try:
-            # An M-matrix needs no pivoting, and without it the scaling of the rows does not matter.
-            self._coarse = splu(
-                self.cycle.coarse(x), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
-            )
+            self._coarse = _Layers(self.cycle.coarse(x))
         except RuntimeError as error:
             raise AccuracyError("the aggregated chain is singular in double precision") from error
         factors = self._coarse.solve(supply)
