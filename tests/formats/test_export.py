@@ -53,6 +53,13 @@ EVERY_OPERATION = ve.Event(
         np.exp(-phi) * np.minimum(s, n_b) * np.maximum(n_b // 2, 0.5) * (n_b != 2) * phi**1.5 - np.log(phi) * (n_b < s)
     ),
 )
+ON_THRESHOLDS = ve.Event(
+    "loss",
+    takes=1,
+    rate=lambda phi, n_b, s: (
+        (phi <= 0.4) + 2 * (phi + 0.2 <= 0.6) + 4 * (n_b * 0.1 == 0.3) + (0.3 * n_b) // 0.9 + (n_b > s) / (n_b - s)
+    ),
+)
 MODELS = [
     ve.SortingModel(n_a=3, n_b=4, ratio="3/2", budding_rate=2, phi_star=star, chain=chain, budding=budding)
     for chain, budding in CHAINS
@@ -63,6 +70,7 @@ MODELS += [
     ve.SortingModel(n_a=2, n_b=3, ratio=2, budding="both", exit_rate=2, kernel="additive", maturation_rate=1),
     ve.SortingModel(n_a=2, n_b=5, ratio=2, events=[ve.Event(name, **OWN[name]) for name in OWN if name != "refill"]),
     ve.SortingModel(n_a=2, n_b=4, ratio=2, events=[EVERY_OPERATION]),
+    ve.SortingModel(n_a=3, n_b=4, ratio=4, events=[ON_THRESHOLDS]),
 ]
 
 

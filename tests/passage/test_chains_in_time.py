@@ -74,7 +74,10 @@ def test_any_small_generator_against_its_exponential(seed, size):
         np.abs(course.probabilities - [linalg.expm(matrix * t)[0] for t in times]).max()
         <= course.abs_error_bound + 1e-12
     )
-    if size > 1:
+    if size > 1 and not course.probabilities[:, -1].any():
+        with pytest.raises(ve.InputError, match="cannot be reached"):
+            ve.survival(chain, times, target={size - 1})
+    elif size > 1:
         law, alive = (
             ve.survival(chain, times, target={size - 1}),
             np.array([linalg.expm(matrix[:-1, :-1] * t)[0] for t in times]),

@@ -221,6 +221,15 @@ def test_a_faulty_event_is_named_with_its_state(run, route, name, event, words):
         ROUTES[route](model_of(2, 4, ratio=1, own={name: event}))
 
 
+def test_thresholds_and_guarded_factors_mean_the_same_on_every_route():
+    def rate(phi, n_b, s):
+        return 2 * (phi + 0.2 <= 0.6) + 4 * (n_b * 0.1 <= 0.3) + (n_b > s) / (n_b - s) + np.log(s - 1) * ~(s <= 1)
+
+    model = model_of(3, 5, ratio=4, own={"loss": {"takes": 1, "rate": rate}, "shedding": {"rate": 0}})
+    ve.validate.times(ve.simulate.times(model, runs=200_000), model).assert_passed()
+    ve.validate.events(ve.simulate.events(model, runs=5000), model).assert_passed()
+
+
 def test_a_fault_that_no_run_can_reach_is_none():
     model = model_of(
         2, 4, ratio=1, maturation_rate=1, own={"pull": {"delta_b": -1, "rate": lambda n_a, n_b: (5 - n_b) / n_a}}
@@ -234,7 +243,11 @@ def test_a_fault_that_no_run_can_reach_is_none():
         (lambda: ve.Event("a", delta_b=-1, rate=lambda n_b: 1 if n_b > 2 else 0), "it branches"),
         (lambda: ve.Event("a", delta_b=-1, rate=lambda phi: math.exp(phi)), "numpy's exp"),
         (lambda: ve.Event("a", delta_b=-1, rate=lambda s: s), "parameter s, and may have n_a"),
-        (lambda: ve.Event("a", delta_b=-1, rate="n_b"), "not a finite number"),
+        (lambda: ve.Event("a", delta_b=-1, rate="n_b"), "must be a finite number"),
+        (lambda: ve.Event("a", takes=1, rate=lambda s: np.arange(5)[s]), "write a table as a sum"),
+        (lambda: ve.Event("a", takes=1, rate=lambda s: np.tanh(s)), "numpy's exp"),
+        (lambda: model_of(2, 2, ratio=1, own={"backfusion": {"takes": 1, "rate": 1}}), "to replace our event"),
+        (lambda: model_of(2, 2, ratio=1, own={"a": {"takes": 1, "rate": 1, "species": "a"}}), "no event makes a first"),
         (lambda: ve.Event("a", rate=1), "changes nothing"),
         (lambda: ve.Event("<a>", delta_b=-1, rate=1), "name"),
         (lambda: model_of(2, 2, ratio=1, exit_rate=1, chain="reduced"), "paper's events only"),

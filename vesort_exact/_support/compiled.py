@@ -38,7 +38,8 @@ from .errors import InputError
 PACKAGE = Path(__file__).parent.parent
 # Every file that holds a kernel, or that a kernel takes a function or a constant from.
 SOURCES = tuple(
-    f"{room}/**/*.py" for room in ("_support", "model", "chains", "matrix_free", "simulate", "sizes", "solvers")
+    f"{room}/**/*.py"
+    for room in ("_support", "model", "chains", "estimates", "matrix_free", "simulate", "sizes", "solvers")
 )
 _UNUSED_SECONDS = 30 * 86_400
 _DIGEST_BYTES = 32

@@ -26,8 +26,8 @@ _HELP = {
     "phi_star": "selectivity of the coat (default 0)",
     "budding_rate": "K; times are then in its unit (default 1)",
     "fusion_rate": "k_f; with --budding-rate, in place of --ratio",
-    "maturation_rate": "a variant: the rate at which each A unit of the mother becomes B, in the unit of K (default 0)",
-    "exit_rate": "a variant: the rate at which each daughter leaves, in the unit of K (default 0)",
+    "maturation_rate": "a variant: the rate at which each A unit of the mother becomes B; 1/time, like K (default 0)",
+    "exit_rate": "a variant: the rate at which each daughter leaves; 1/time, like K (default 0)",
     "kernel": "fusion of daughters by their sizes: constant (default), additive, multiplicative or diffusion",
     "ratio": "k = k_f/K, read exactly: 0.1, 1e4, 1/3",
 }

@@ -16,9 +16,7 @@ from .output import show
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    flags.add_model_flags(
-        parser, (*(name for name in flags.MOTHER_FLAGS if name not in flags.VARIANT_FLAGS), "phi_star", "budding_rate")
-    )
+    flags.add_model_flags(parser, (*flags.MOTHER_FLAGS, "phi_star", "budding_rate", "kernel"))
     parser.add_argument("--budget", required=True, metavar="T", help="the longest mean sorting time allowed")
     flags.add_estimate_flags(parser, "an estimate (default 1e-2)")
 

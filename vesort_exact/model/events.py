@@ -6,6 +6,7 @@ import copy
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from fractions import Fraction
 from typing import Any
 
@@ -16,6 +17,7 @@ from .formulas import Formula, Term, folded, traced
 from .laws import mother_rates, shedding_rate
 
 MOST_GIVEN = 8
+_OURS, _NEAR_MISS = ("budding", "back fusion", "shedding", "fusion", "maturation", "exit"), 0.87
 _N_A, _N_B, _S, _U, _K, _RATIO, _PHI_STAR = map(Term, ("n_a", "n_b", "s", "u", "K", "ratio", "phi_star"))
 _SYMBOLS = {"n_a": _N_A, "n_b": _N_B, "n": _N_B + _N_A, "phi": _N_B / (_N_B + _N_A)}
 _SYMBOLS |= {"K": _K, "k_f": _K * _RATIO, "k": _RATIO, "phi_star": _PHI_STAR}
@@ -43,7 +45,8 @@ class Event:
     name : str
         ``"budding"``, ``"back fusion"``, ``"shedding"`` or ``"fusion"`` replaces that event. Any other name adds one.
     rate : number or function
-        In the unit of K, for the mother, for each daughter, or for each pair of daughters.
+        For the mother, for each daughter, or for each pair of daughters. It is per unit of time, as K is; for a
+        multiple of K, write ``lambda K: 2 * K``. A rate of 0 switches one of our events off.
     takes : int
         How many daughters it uses up: 0, 1 or 2.
     gives : list or function
@@ -96,7 +99,7 @@ class Event:
         changes = {what: part(what, given, sizes) for what, given in (("delta_a", delta_a), ("delta_b", delta_b))}
         if len(made) > MOST_GIVEN:
             raise InputError(f"the event {quoted(name)} gives {len(made)} daughters, past the limit of {MOST_GIVEN}")
-        if not (takes or any(made) or any(changes.values())):
+        if not (takes or any(made) or any(changes.values()) or (not callable(rate) and rate == 0)):
             raise InputError(f"the event {quoted(name)} changes nothing; give it takes, gives, delta_a or delta_b")
         vars(self).update(changes, name=name, takes=takes, gives=made, species=one_of(species, "species", "ab"))
         vars(self)["rate"] = part("the rate", rate, _SYMBOLS | sizes)
@@ -152,6 +155,10 @@ def checked_events(events: object) -> tuple[Event, ...]:
             raise InputError(f"events must be a list of Event, and holds a {type(event).__name__}")
         if key_of(event) in map(key_of, listed[:at]):
             raise InputError(f"two events are named {quoted(event.name)}; add up their rates, or rename one")
+        if (key := key_of(event)[0]) not in _OURS and (near := get_close_matches(key, _OURS, 1, _NEAR_MISS)):
+            raise InputError(
+                f"to replace our event, name {quoted(event.name)} {near[0]}; to add one, give it a name less like that"
+            )
     return tuple(listed)
 
 

@@ -20,7 +20,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._support.errors import InputError
-from .._support.numbers import plain_number, quoted
+from .._support.numbers import plain_number, quoted, rational
 
 Formula: TypeAlias = Any
 ZERO, ONE = Fraction(0), Fraction(1)
@@ -31,6 +31,8 @@ _TESTS = {"<": operator.lt, "<=": operator.le, "==": operator.eq}
 _RATIONAL: dict[str, Callable[..., Any]] = {**_FIELD, **_TESTS, "floor": math.floor, "min": min, "max": max}
 _IN_DOUBLES: dict[str, Callable[..., Any]] = {
     **_FIELD,
+    "*": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
+    "/": lambda a, b: np.where(a == 0, 0.0, a / b),
     **{name: lambda a, b, test=test: test(a, b) * 1.0 for name, test in _TESTS.items()},
     **{"floor": np.floor, "min": np.minimum, "max": np.maximum, "^": np.power, "exp": np.exp, "log": np.log},
 }
@@ -40,6 +42,11 @@ _UNARY = ("floor", "exp", "log")
 _MOST_MULTIPLIED = 8  # a higher power is not written out as a product
 _MOST_NODES = 2_000
 _BALL_BITS = 256
+_ALLOWED = (
+    "its arguments are symbols. Use ints, floats and Fractions with arithmetic, and numpy's exp, log, sqrt, "
+    "minimum and "
+    "maximum; write a table as a sum, such as 2 * (s == 1) + 5 * (s == 2)"
+)
 
 
 def _binary(name: str, *, swapped: bool = False) -> Callable[[Any, Any], Any]:
@@ -62,6 +69,9 @@ class Term:
 
     def __ne__(self, other: Any) -> Any:
         return 1 - (self == other)
+
+    def __invert__(self) -> Any:
+        return 1 - self
 
     def __neg__(self) -> Any:
         return 0 - self
@@ -95,7 +105,7 @@ class Term:
         raise TypeError("it branches. Multiply by the condition, as in 2 * (s >= 4), or use numpy's minimum or maximum")
 
     def __float__(self) -> float:
-        raise TypeError("it needs a plain number. Use arithmetic, or numpy's exp, log, sqrt, minimum and maximum")
+        raise TypeError(_ALLOWED)
 
     __index__ = __int__ = __float__
 
@@ -108,8 +118,11 @@ def formula_of(value: Any) -> Formula:
     """Of a symbol or a number. A float means its shortest decimal."""
     if isinstance(value, Term):
         return value.formula
-    number: Any = plain_number(value.item() if isinstance(value, np.generic) else value)
-    if not isinstance(value, numbers.Real | Decimal | np.generic) or not math.inf > abs(number):
+    if isinstance(value, str):
+        return rational(value, "a rate given as text")
+    value = value.item() if isinstance(value, np.generic | np.ndarray) and not value.ndim else value
+    number: Any = plain_number(value)
+    if not isinstance(value, numbers.Real | Decimal) or not math.inf > abs(number):
         raise TypeError(f"{quoted(value)} is not a finite number")
     return Fraction(str(number)) if isinstance(number, float) else Fraction(number)
 
@@ -124,8 +137,9 @@ def traced(given: Any, symbols: Mapping[str, Term], what: str) -> Any:
                 raise TypeError(f"it has the parameter {unknown[0]}, and may have {', '.join(symbols) or 'none'}")
             given = given(**{name: symbols[name] for name in wanted})
         found = [formula_of(each) for each in given] if isinstance(given, list | tuple) else formula_of(given)
-    except (TypeError, ValueError, ArithmeticError, AttributeError) as error:
-        raise InputError(f"{what} cannot be made a formula: {error}") from None
+    except (TypeError, ValueError, ArithmeticError, AttributeError, LookupError) as error:
+        foreign = isinstance(error, LookupError | AttributeError) or "Term" in str(error)
+        raise InputError(f"{what} cannot be made a formula: {_ALLOWED if foreign else error}") from None
     return found
 
 
@@ -139,6 +153,8 @@ def _root(value: Fraction) -> Fraction:
 def _simplified(name: str, arguments: list[Formula]) -> Formula:
     """Work out what is rational, and drop what changes nothing."""
     first, last = arguments[0], arguments[-1]
+    if (name == "*" and 0 in arguments) or (name, first) == ("/", 0):  # a condition wins over a factor with no value
+        return ZERO
     if all(isinstance(argument, Fraction) for argument in arguments):
         with suppress(ZeroDivisionError, ValueError):
             if name in _RATIONAL:
@@ -151,8 +167,6 @@ def _simplified(name: str, arguments: list[Formula]) -> Formula:
         return first
     elif (name, first) in (("+", 0), ("*", 1)):
         return last
-    elif name == "*" and 0 in arguments:
-        return ZERO
     elif name == "/" and first == last:
         return ONE
     return (name, *arguments)
@@ -204,10 +218,10 @@ def evaluated(formula: Formula, values: Mapping[str, Any], number: Any, operatio
     return values[formula] if isinstance(formula, str) else number(formula)
 
 
-def _is_whole(formula: Formula) -> bool:
+def is_whole(formula: Formula) -> bool:
     """Whether it is a count, or a sum or difference of such, which doubles hold exactly."""
     if isinstance(formula, tuple):
-        return formula[0] in _TESTS or (formula[0] in ("+", "-") and all(map(_is_whole, formula[1:])))
+        return formula[0] in _TESTS or (formula[0] in ("+", "-") and all(map(is_whole, formula[1:])))
     return formula in MOTHER | SIZES or (
         isinstance(formula, Fraction) and formula.denominator == 1 and abs(formula) < 1e9
     )
@@ -224,10 +238,10 @@ def roundings(formula: Formula) -> float:
     """How many roundings doubles can add up to in its value; infinite if it may cancel, or needs a library's
     function."""
     if not isinstance(formula, tuple):
-        return 0 if _is_whole(formula) else 1
+        return 0 if is_whole(formula) else 1
     name, counts = formula[0], [roundings(argument) for argument in formula[1:]]
     if name in _TESTS or name in ("+", "-"):
-        if all(map(_is_whole, formula[1:])):
+        if all(map(is_whole, formula[1:])):
             return max(counts)
         return max(counts) + 1 if name == "+" and never_negative(formula) else math.inf
     return sum(counts) + 1 if name in ("*", "/") else math.inf

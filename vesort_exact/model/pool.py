@@ -70,7 +70,7 @@ def pool_from(model: object, **loose: Any) -> PoolModel:
 def starts_whole(model: object, start: str | None) -> bool:
     """Whether a pool starts as one compartment, and not as single vesicles."""
     if start is not None and not isinstance(model, PoolModel):
-        raise InputError("`start` is for a pure pool; a mother starts whole, with no daughter")
+        raise InputError("`start` is for a pure pool; a mother starts whole, and a Chain has its own start")
     return one_of("vesicles" if start is None else start, "start", ("vesicles", "compartment")) == "compartment"
 
 

@@ -229,7 +229,7 @@ def bad_rate(rate: float) -> str:
 IMPOSSIBLE = (
     "its change is impossible. Sizes and the mother's units must stay whole and not negative, and the mother not "
     "empty; "
-    "multiply the rate by a condition, such as (n_b >= 2) or (s > 1)"
+    "multiply the rate by a condition, such as (n_b >= 2) or (s > 1), and divide sizes with //"
 )
 
 

@@ -44,7 +44,8 @@ class SortingModel:
     budding_rate
         K. Every time, given or returned, is in the unit in which K is given.
     maturation_rate, exit_rate
-        The rate at which each A unit of the mother becomes B, and at which each daughter leaves, in the unit of K.
+        The rate at which each A unit of the mother becomes B, and at which each daughter leaves; per unit of time, as K
+        is.
     kernel
         Multiplies the fusion rate of two daughters, by one of the names of :class:`PoolModel`.
     events
@@ -102,6 +103,9 @@ class SortingModel:
         for name, replaced in _REPLACED.items():
             if getattr(self, name) != VARIANTS[name] and (replaced, "b") in map(key_of, self.events):
                 raise InputError(f"your event {replaced} replaces ours, so `{name}` would have no effect; leave it out")
+        of_a = [event for event in self.events if event.species == "a" and (event.takes or event.gives)]
+        if of_a and self.budding == "b" and all(event.takes for event in of_a):
+            raise InputError(f"the event {of_a[0].name} takes daughters of A, and no event makes a first one")
         if self.n_a + self.n_b == 0:
             raise InputError("the mother is empty: `n_a` + `n_b` must be at least 1")
         if self.chain in LIMITS and self.budding == "both":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from flint import arb
 from .._support.balls import ball, precision, to_fmpq, unpack, wide_sum
 from .._support.compiled import uncompiled
 from .._support.digits import round_up
-from .._support.errors import AccuracyError, not_reached
+from .._support.errors import AccuracyError, LimitError, not_reached
 from .._support.numbers import UNIT_ROUNDOFF
 from .._support.progress import Progress
 from .._support.runtime import available_memory
@@ -93,13 +94,22 @@ def _of_built(built: stored.StoredChain, request: Request) -> SortingTime:
         return choice.with_solver(built.chain, partial(_solve_stored, built, request), request.method, request.progress)
 
 
+def _until_too_large(chains: Iterator[stored.StoredChain]) -> Iterator[stored.StoredChain]:
+    try:
+        yield from chains
+    except stored.Unbounded as error:
+        raise LimitError(
+            f"{error}, and the mean has not settled. Runs may grow for ever; simulate them with `max_time`"
+        ) from None
+
+
 def by_projection(model: SortingModel, request: Request, rtol: float) -> SortingTime:
     """With events that add mass: the time until sorting or too much mass, for more and more of it.
 
     That time rises to the true one. What is left of the rise cannot be proved, and is estimated by its last step.
     """
     before = None
-    for built in stored.ever_larger(model, progress=request.progress):
+    for built in _until_too_large(stored.ever_larger(model, progress=request.progress)):
         stored.require_ending(built)
         found = _of_built(built, request)
         if not built.cut:

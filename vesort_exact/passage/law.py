@@ -122,6 +122,8 @@ def _at_times(problems: Iterable[Problem], times: Array, progress: Progress) -> 
         found, left = problem.means(at, values, sparse.csr_array((2, problem.to_ends.shape[1] - problem.cut)), progress)
         if left <= MOST_LEFT:
             break
+    if not (problem.cut or arriving.any()):
+        raise InputError(f"the target cannot be reached from the start (searched {arriving.size:,} states)")
     alive, density = found.live[back[:-1]].T
     return {
         "survival": np.minimum(alive, 1),

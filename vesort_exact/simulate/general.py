@@ -66,8 +66,10 @@ def _worked_out(program: Any, formula: int, n_a: int, n_b: int, s: int, u: int) 
         else:
             top -= 1
             x, y = stack[top], stack[top + 1]
-            if code in (_PLUS, _TIMES, _OVER):
-                stack[top] = x + y if code == _PLUS else x * y if code == _TIMES else x / y
+            if code == _PLUS:
+                stack[top] = x + y
+            elif code in (_TIMES, _OVER):  # as in the formulas, zero wins over a factor with no value
+                stack[top] = 0.0 if not (x and (y or code == _OVER)) else x * y if code == _TIMES else x / y
             elif code in (_MIN, _MAX, _POWER):
                 stack[top] = min(x, y) if code == _MIN else max(x, y) if code == _MAX else x**y
             else:

@@ -10,7 +10,7 @@ from .reactions import Network, Reaction
 # Some checkers divide, and raise to a power, integers as integers.
 _SPELLING = {name: f"({{}}{name}{{}})" for name in "+-*"} | {"/": "(1.0*{}/{})", "^": "pow(1.0*{},1.0*{})"}
 _SPELLING |= {name: f"({{}}{name.replace('==', '=')}{{}} ? 1 : 0)" for name in ("<", "<=", "==")}
-_SPELLING |= {"min": "min({},{})", "max": "max({},{})", "floor": "floor({})"}
+_SPELLING |= {"if": "({}>0 ? {} : 0)", "min": "min({},{})", "max": "max({},{})", "floor": "floor({})"}
 _SPELLING |= {"exp": f"pow({math.e!r},1.0*{{}})", "log": f"log(1.0*{{}},{math.e!r})"}
 _LARGEST_INTEGER = 2**31 - 1
 

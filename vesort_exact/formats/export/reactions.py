@@ -14,11 +14,12 @@ from ..._support.errors import InputError, LimitError
 from ..._support.numbers import quoted
 from ...chains.rules import ways
 from ...model.events import Event, key_of
-from ...model.formulas import Formula, Term, folded, nearest_double, variables
+from ...model.formulas import Formula, Term, factors, folded, is_whole, nearest_double, product, variables
 from ...model.scheme import IMPOSSIBLE, A, B, Model, Scheme, scheme_of
 from ...model.sorting import describe
 
 MAX_UNITS = 300
+_COMPARISONS, _SLACK = ("<", "<=", "=="), Fraction(1, 10**11)
 _MOTHER, _DAUGHTER = ("A", "B"), ("DA", "D")
 _SHORT = {
     "budding": "bud",
@@ -52,13 +53,29 @@ class Network:
     reactions: list[Reaction]
 
 
-def _with_numbers(formula: Formula) -> Formula:
-    """With doubles for the irrational constants, so that tools need no function for them."""
+def _constants(formula: Formula) -> Iterator[Fraction]:
+    for part in formula[1:] if isinstance(formula, tuple) else ():
+        yield from [abs(part)] if isinstance(part, Fraction) else _constants(part)
+
+
+def _for_doubles(formula: Formula) -> Formula:
+    """So that a tool which rounds gets our exact value: with numbers for irrational constants, with slack where a value
+    may lie on a threshold, and with ("if", condition, value) where a condition multiplies what may have no value."""
     if not isinstance(formula, tuple):
         return formula
     if not variables(formula) and math.isfinite(value := nearest_double(formula)):
         return Fraction(str(value))
-    return (formula[0], *map(_with_numbers, formula[1:]))
+    parts = factors(formula)
+    for at, (part, power) in enumerate(parts if len(parts) > 1 else ()):
+        if power > 0 and isinstance(part, tuple) and part[0] in _COMPARISONS:
+            return ("if", _for_doubles(part), _for_doubles(product(parts[:at] + parts[at + 1 :])))
+    name, arguments = formula[0], [*map(_for_doubles, formula[1:])]
+    if name not in (*_COMPARISONS, "floor") or all(map(is_whole, formula[1:])):
+        return (name, *arguments)
+    if name == "floor":
+        return (name, ("+", arguments[0], _SLACK))
+    gap, slack = ("-", *arguments), _SLACK * (max(_constants(formula), default=1) or 1)
+    return ("<", ("*", gap, gap), slack**2) if name == "==" else (name, gap, slack if name == "<=" else -slack)
 
 
 def _reactions(event: Event, name: str, scheme: Scheme, units: int) -> Iterator[Reaction]:
@@ -67,7 +84,7 @@ def _reactions(event: Event, name: str, scheme: Scheme, units: int) -> Iterator[
     held, prefix = units - bool(scheme.mother), _DAUGHTER[species]  # while the mother is mixed
     for taken in combinations_with_replacement(range(held, 0, -1), event.takes):
         values = {"n_a": "A" if A in scheme.moving else "N_A", "n_b": "B", **dict(zip("su", taken, strict=False))}
-        if sum(taken) > held or (rate := Term(_with_numbers(folded(event.rate, values)))).formula == 0:
+        if sum(taken) > held or (rate := Term(_for_doubles(folded(event.rate, values)))).formula == 0:
             continue
         changes = [nearest_double(folded(part, values)) for part in (event.delta_a, event.delta_b, *event.gives)]
         if any(change % 1 for change in changes) or min(changes[2:], default=0) < 0:

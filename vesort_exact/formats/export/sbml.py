@@ -56,6 +56,8 @@ def _law(network: Network, rate: Formula, numbers: dict[str, float]) -> Formula:
             name, arguments = formula[0], [*map(spelled, formula[1:])]
             if name in _APPLIED:
                 return (_APPLIED[name], *arguments)
+            if name == "if":  # of a comparison, which is spelled as a choice between 1 and 0
+                return (name, arguments[1], *arguments[0][2:])
             yes, no = arguments if name in ("min", "max") else map(spelled, (1, 0))
             return ("if", yes, (_COMPARED[name], *arguments), no)
         if isinstance(formula, str):
