@@ -1,3 +1,4 @@
+from . import fit as fit
 from . import plots as plots
 from . import simulate as simulate
 from . import theory as theory

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,21 +18,24 @@ from ..solvers import renewal
 from ..solvers.direct import line
 
 _RATE_ERROR = (roundings(folded(FIRST_BUD.rate, {"K": 1})) + 1) * UNIT_ROUNDOFF  # of the longest law, N f'
+Rates: TypeAlias = Callable[[Array], tuple[Array, Array]]
 _BLOCK = 1 << 15
 _SHORT_LINE = 20_000
 
 
-def _line_blocks(model: SortingModel, progress: Progress) -> Iterator[tuple[Array, Array]]:
+def _line_blocks(model: SortingModel, rates: Rates, progress: Progress) -> Iterator[tuple[Array, Array]]:
     for top in range(model.n_b, 0, -_BLOCK):
         progress(status(f"state {model.n_b - top:,} of {model.n_b:,}", model.n_b - top, model.n_b))
         own = np.arange(top, max(top - _BLOCK, 0), -1, dtype=float)
-        onward, restart = mother_rates(own, float(model.n_a), float(model.ratio), float(model.phi_star), reduced=True)
+        onward, restart = rates(own)
         if top == model.n_b:
             restart[0] = 0.0  # there is no daughter yet
         yield onward, restart
 
 
-def line_moments(model: SortingModel, progress: Progress) -> renewal.Moments:
-    """The reduced chain in doubles."""
+def line_moments(model: SortingModel, progress: Progress, rates: Rates | None = None) -> renewal.Moments:
+    """The reduced chain in doubles; or a line with other ``rates`` of budding and of the reset, given N_B."""
+    numbers = float(model.n_a), float(model.ratio), float(model.phi_star)
+    rates = rates or (lambda own: mother_rates(own, *numbers, reduced=True))
     with uncompiled(model.n_b <= _SHORT_LINE):
-        return line.moments(_line_blocks(model, progress), _RATE_ERROR)
+        return line.moments(_line_blocks(model, rates, progress), _RATE_ERROR)

@@ -216,8 +216,8 @@ def build(model: SortingModel, *, labelled: bool = False, progress: Progress = s
         built = next(built for built in ever_larger(model, labelled=labelled, progress=progress) if not built.cut)
     except Unbounded as error:
         raise Unbounded(
-            f"{error}, so this cannot be proved; `estimate=True` gives a mean time, and survival, the time course "
-            "and simulate work"
+            f"{error}, so this cannot be proved; if every run ends, `estimate=True` gives a mean time; survival, the "
+            "time course and simulate work"
         ) from None
     return built if labelled else require_ending(built)
 

@@ -16,9 +16,9 @@ from typing import Any, NoReturn
 
 from .._support.errors import AccuracyError, InputError, speaking_of_flags
 from .._version import __version__
-from . import course, derive, export, figures, formula, mfpt, simulate, sizes, survival, table, tradeoff, validate
+from . import course, derive, export, figures, fit, formula, mfpt, simulate, sizes, survival, table, tradeoff, validate
 
-_COMMANDS = (mfpt, table, survival, course, sizes, tradeoff, formula, derive, simulate, validate, export, figures)
+_COMMANDS = (mfpt, table, survival, course, sizes, tradeoff, formula, derive, simulate, validate, fit, export, figures)
 
 
 class _Parser(argparse.ArgumentParser):

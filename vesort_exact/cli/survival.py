@@ -6,7 +6,7 @@ import argparse
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from .._support.digits import supported, within
+from .._support.digits import estimated, supported, within
 from ..formats.records import aligned
 from ..model.sorting import describe, parameters
 from . import flags
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 def add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_model_flags(parser)
     flags.add_patch_flags(parser)
+    flags.add_estimate_flags(parser, "an estimate (default 1e-2)")
     parser.add_argument("--times", metavar="T1,T2,...", help="times, or a range such as 0:10:0.5")
     parser.add_argument("--quantiles", metavar="P1,P2,...", help="probabilities (default 0.01 to 0.99)")
 
@@ -30,6 +31,23 @@ def _density(density: float, alive: float, law: Survival) -> str:
     return within(density, law.density_error_bound)
 
 
+def _estimated_lines(law: Survival, errors: Any) -> list[str]:
+    rows = [
+        [repr(float(time)), f"{alive:.4g}", f"{density:.4g}"]
+        for time, alive, density in zip(law.times, law.survival, law.density, strict=True)
+    ]
+    lines = aligned([["time", "not yet sorted", "density"], *rows]) if rows else []
+    lines += [
+        f"Errors about {law.abs_error_estimate:g} and {law.density_error_estimate:g} (estimated, not proved).",
+        "",
+    ] * bool(rows)
+    rows = [
+        [repr(float(level)), *(map(str, estimated(time, error, log10)) if error <= 1 else ("not settled", ""))]
+        for level, time, error, log10 in zip(law.probabilities, law.quantiles, errors, law.log10_quantiles, strict=True)
+    ]
+    return lines + aligned([["sorted", "by time", "relative error (estimated, not proved)"], *rows])
+
+
 def run(args: argparse.Namespace) -> None:
     model = flags.patch_model_of(args) or flags.model_of(args)
     times = [] if args.times is None else flags.numbers_of(args.times, "--times")
@@ -38,8 +56,12 @@ def run(args: argparse.Namespace) -> None:
         levels["probabilities"] = flags.numbers_of(args.quantiles, "--quantiles")
     from ..passage.law import survival
 
-    law = survival(model, times, **levels)
+    law = survival(model, times, estimate=args.estimate, rtol=args.rtol, **levels)
     lines = [f"Law of the sorting time: {describe(model)}"]
+    if law.quantile_rel_error_estimates is not None:
+        return show(
+            args, parameters(model), asdict(law), lines + _estimated_lines(law, law.quantile_rel_error_estimates)
+        )
     if times:
         rows = [
             [repr(float(time)), within(alive, law.abs_error_bound), _density(density, alive, law)]

@@ -14,8 +14,7 @@ _OPTIONS = {"times": ("column", "max_time"), "course": ("runs", "time", "start")
 _STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 
 
-def add_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("kind", choices=("times", "course", "sizes", "events"), help="what the files hold")
+def add_file_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files",
         nargs="+",
@@ -24,7 +23,6 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
     flags.add_model_flags(parser)
     parser.add_argument("--n", help="units in a pure pool, in place of the mother's flags")
-    parser.add_argument("--alpha", default="0.001", help="chance that a right simulator fails (default 0.001)")
     parser.add_argument("--column", help="times: the name, or the number from 1, of the column to read")
     parser.add_argument(
         "--columns",
@@ -32,7 +30,13 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=ROLE,...",
         help="what a column holds, as in sim=run,cpu=ignore; or a role for each in order, as in time,B,D1,...",
     )
-    parser.add_argument("--max-time", metavar="T", help="times: the simulator's time limit; such runs are censored")
+    parser.add_argument("--max-time", metavar="T", help="times: the time limit; such runs are censored")
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("kind", choices=("times", "course", "sizes", "events"), help="what the files hold")
+    add_file_flags(parser)
+    parser.add_argument("--alpha", default="0.001", help="chance that a right simulator fails (default 0.001)")
     parser.add_argument(
         "--runs",
         metavar="N",
@@ -63,5 +67,7 @@ def run(args: argparse.Namespace) -> int:
     if args.plot is not None:
         from ..plots import pictures
 
-        pictures.save_report(report, args.plot)
+        pictures.save_panels(
+            f"{report.verdict}: {report.samples:,} samples", report._panels, args.plot, report.findings[0]
+        )
     return _STATUS[report.verdict]

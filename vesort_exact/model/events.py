@@ -188,3 +188,7 @@ def scaled(event: Event, factor: Fraction, *, with_k: bool = False) -> Event:
     """At so many times the rate; ``with_k`` in a model whose K is also so many times larger."""
     rate = folded(event.rate, {"K": (_K / factor).formula}) if with_k else event.rate
     return _changed(event, rate=(Term(rate) * factor).formula)
+
+
+def with_values(event: Event, values: dict[str, Any]) -> Event:
+    return _changed(event, rate=folded(event.rate, values))

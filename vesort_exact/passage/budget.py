@@ -12,7 +12,8 @@ from typing import Any
 from .._support.errors import AccuracyError, InputError
 from .._support.numbers import MAX_DECADES, Number, rational
 from .._support.progress import Progress, ProgressOption, reporting, status
-from ..estimates.extrapolation import WORST_ERROR, Ladder, estimate, estimates
+from ..estimates.extrapolation import Ladder
+from ..estimates.routes import estimate, estimates
 from ..model.laws import shedding_rate
 from ..model.scheme import require_restated
 from ..model.sorting import SortingModel, require_model, starts_sorted
@@ -201,7 +202,7 @@ def _estimated_ratio(base: SortingModel, limit: float, rtol: float, progress: Pr
             gap, doubt = found.log10_mean - limit, math.log10(1 + found.rel_error)
             if abs(gap) > doubt or found.rel_error <= rtol:
                 break
-        return gap * (abs(gap) > doubt or found.rel_error > WORST_ERROR)  # zero ends the search
+        return gap * (abs(gap) > doubt or found.rel_error > 1)  # zero ends the search
 
     def reduced(log10_ratio: float) -> float:
         ladder = Ladder(base.phi0, Fraction(10.0**log10_ratio), Fraction(0))

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -22,15 +23,18 @@ from .._support.runtime import require_memory
 from ..chains import census, stored, user_chains
 from ..model.chain import Chain, start_of
 from ..model.patches import PatchModel
-from ..model.scheme import scheme_of
-from ..model.sorting import SortingModel, require_chain
+from ..model.scheme import is_restated, scheme_of
+from ..model.sorting import SortingModel, require_chain, require_model, starts_sorted
 from ..solvers import choice
-from ..solvers.in_time import steppers
+from ..solvers.in_time import hazard, steppers
 from ..solvers.in_time.distributions import TimeLaw
+from ..solvers.in_time.hazard import Hazard
 from ..solvers.in_time.problem import MOST_LEFT, Problem, certain_passage
 from ..solvers.in_time.uniformization import tail_bound
+from .mean_time import checked_rtol
 
 MAX_STATES = {"full": 1_100_000, "reduced": 40_000}
+_MOST_FOR_TAILS, _LIKELIHOOD_RTOL = 25_000, 0.1  # states; and the error of an estimate that a fit accepts
 QUANTILES = (0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
 
 
@@ -42,6 +46,8 @@ class Survival:
     ``density_error_bound`` holds for the density, and ``quantile_rel_error_bounds`` for the quantiles as times.
     A quantile past 1.8e308 is ``inf``; see its logarithm. If runs may miss the target, or outgrow the limit of states,
     the quantiles are NaN. On a chain with no bound, the density has no proved bound, and that is ``inf``.
+
+    An estimate has None for the three bounds, and the three fields that end in ``estimate`` instead.
     """
 
     times: Array
@@ -50,17 +56,29 @@ class Survival:
     probabilities: Array
     quantiles: Array
     log10_quantiles: Array
-    quantile_rel_error_bounds: Array = field(default_factory=lambda: np.empty(0))
-    abs_error_bound: float
-    density_error_bound: float
+    quantile_rel_error_bounds: Any = field(default_factory=lambda: np.empty(0))
+    abs_error_bound: Any
+    density_error_bound: Any
     method: str
-    states: int
+    states: int | None
+    quantile_rel_error_estimates: Array | None = None
+    abs_error_estimate: float | None = None
+    density_error_estimate: float | None = None
 
 
 @lru_cache(maxsize=16)
 def _solved(model: SortingModel) -> list[tuple[TimeLaw, int] | None]:
     """A place for the law of each recent model; validation asks for it again and again."""
     return []
+
+
+def is_estimated(model: SortingModel) -> bool:
+    """Whether its distribution is past a proof, and within reach of an estimate."""
+    require_model(model)
+    large = model.chain == "full-limit" or (
+        model.chain == "full" and census.transient_states(model) > MAX_STATES["full"]
+    )
+    return large and model.budding == "b" and is_restated(model) and not starts_sorted(model)
 
 
 def require_reach(model: SortingModel, what: str, instead: str) -> None:
@@ -86,7 +104,9 @@ def _problems(model: SortingModel, progress: Progress) -> Iterator[Problem]:
 
 
 def _remembered(model: SortingModel, progress: Progress) -> tuple[TimeLaw, int] | None:
-    require_reach(model, "the law of the sorting time", "`sorting_time|mfpt` gives its mean, and simulate samples it")
+    require_chain(model, "the distribution of the sorting time")
+    way = "`estimate=True` estimates it" if is_estimated(model) else "`sorting_time|mfpt` gives its mean"
+    require_reach(model, "the distribution of the sorting time", f"{way}, and simulate samples it")
     if not (place := _solved(model)):
         place.append(_whole_law(_problems(model, progress), progress))
     return place[0]
@@ -109,6 +129,25 @@ def far_survival(model: SortingModel, time: float) -> float:
     with suppress(AccuracyError):
         return tail_bound(choice.solver_for(stored.build(model).chain)[0], time)
     return 1.0
+
+
+def hazard_of(model: SortingModel, progress: Progress) -> tuple[Hazard, str]:
+    """The distribution in 1/K for a likelihood, and what kind it is. Only a small chain's is followed far into its
+    tails; the others' go on from a chance of 1e-6 as a power of the time, and as an exponential."""
+    from ..estimates.quantiles import LOGS, curve_of, quantiles
+
+    if is_estimated(model):
+        middle = slice(int(np.searchsorted(LOGS, -2)), None)
+        for found in islice(quantiles(model, _LIKELIHOOD_RTOL, progress), 2):
+            if found.errors[middle].max() < _LIKELIHOOD_RTOL:
+                break
+        return curve_of(found.logs, found.errors), "the estimated distribution"
+    require_reach(model, "a fit", "use a smaller system")
+    if census.transient_states(model) <= _MOST_FOR_TAILS and not scheme_of(model).source:
+        with suppress(LimitError):
+            return hazard.of_chain(stored.build(model).chain, progress), "the exact distribution"
+    logs = law_of(model, progress).log10_quantiles(-np.expm1(-np.exp(LOGS))) * math.log(10)
+    return curve_of(logs, 0 * logs), "the exact distribution"
 
 
 def _at_times(problems: Iterable[Problem], times: Array, progress: Progress) -> dict[str, Any]:
@@ -135,12 +174,54 @@ def _at_times(problems: Iterable[Problem], times: Array, progress: Progress) -> 
     }
 
 
+def _estimated(model: SortingModel, times: Array, levels: Array, rtol: float, progress: Progress) -> Survival:
+    from ..estimates.quantiles import LOGS, curve_of, quantiles
+
+    wanted, rate = np.log(-np.log1p(-levels)), float(model.budding_rate)
+    for found in quantiles(model, rtol, progress):
+        errors = np.expm1(
+            np.interp(np.append(wanted, [-2, 1][: 2 * bool(times.size)]), LOGS, np.minimum(found.errors, 700))
+        )
+        if errors.max(initial=0) <= rtol:
+            break
+    curve, errors = curve_of(found.logs, found.errors), errors[: levels.size]
+    log10 = np.where(errors <= 1, curve.log_time(np.exp(wanted)) - math.log(rate), np.nan) / math.log(10)
+    with np.errstate(divide="ignore", over="ignore"):
+        at, quantile_times = np.log(times) + math.log(rate), 10**log10
+    total, log_density = curve(at)
+    off = np.interp(at, curve.log_times, np.interp(curve.logs, LOGS, np.minimum(found.errors, 700)))
+    others = [curve(at + off), curve(at - off), curve_of(found.rougher, found.errors)(at)]
+    unknown = -math.expm1(-math.exp(curve.logs[0])) * (at < curve.log_times[0]) + math.exp(
+        -math.exp(curve.logs[-1])
+    ) * (at > curve.log_times[-1])
+    alive, density = np.exp(-total), np.exp(log_density) * rate
+    of_alive = np.max([np.abs(np.exp(-other[0]) - alive) for other in others], axis=0) + unknown
+    of_density = np.sum([np.abs(np.exp(other[1]) * rate - density) for other in others], axis=0) + density * (
+        np.minimum(off, 1) + (unknown > 0) + 1e-4
+    )
+    return Survival(
+        times=times,
+        survival=alive,
+        density=density,
+        probabilities=levels,
+        quantiles=quantile_times,
+        log10_quantiles=log10,
+        **dict.fromkeys(("quantile_rel_error_bounds", "abs_error_bound", "density_error_bound", "states")),
+        quantile_rel_error_estimates=np.array([round_up(error) if error <= 1 else math.inf for error in errors]),
+        abs_error_estimate=round_up(float(of_alive.max(initial=0))),
+        density_error_estimate=round_up(float(of_density.max(initial=0))),
+        method=f"estimate by {found.method}",
+    )
+
+
 def survival(
     model: SortingModel | PatchModel | Chain,
     times: ArrayLike = (),
     *,
     target: Any = None,
     probabilities: ArrayLike = QUANTILES,
+    estimate: bool = False,
+    rtol: float | None = None,
     progress: ProgressOption = None,
 ) -> Survival:
     """The law of the sorting time, proved to 1e-8 in probability however long its mean.
@@ -155,6 +236,11 @@ def survival(
         For a Chain, where the passage ends, as in :func:`passage_time`.
     probabilities : array_like
         The chances of being sorted whose times are wanted, from 1e-6 to 1 − 1e-6.
+    estimate : bool
+        Past N_B0 = 50, estimate the distribution of the full chain (budding b) from smaller ones.
+    rtol : float, optional
+        For an estimate, the relative error that the mean must reach (1e-2) and that the quantiles aim at. Each has an
+        error of its own, and is NaN if that would be over 100%.
     progress : callable, bool or None
         A function to call with a line of text as the work goes on. By default long work shows a bar on a terminal
         or in a notebook; True or False turns the bar on or off.
@@ -177,6 +263,11 @@ def survival(
         raise InputError("give a `target` with a Chain, and none with a model")
     if isinstance(model, PatchModel):
         target, model = model.is_sorted, model.chain()
+    if rtol is not None and not estimate:
+        raise InputError("`rtol` applies with `estimate=True` only")
+    if estimate and not isinstance(model, Chain) and is_estimated(model):
+        with reporting(progress) as report:
+            return _estimated(model, at, levels, checked_rtol(rtol, True), report)
     again: Iterator[Problem]
     with reporting(progress) as report:
         if isinstance(model, Chain):

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from .._support.balls import ball
 from .._support.errors import AccuracyError, InputError, LimitError, not_reached
-from .._support.numbers import proportion
+from .._support.numbers import proportion, rational
 from .._support.progress import Progress, ProgressOption, reporting, silent
 from ..model.patches import PatchModel
 from ..model.scheme import B, is_restated, scheme_of
@@ -17,6 +17,7 @@ from .plan import MAX_LINE, plan
 from .result import SortingTime
 
 PROVED_RTOL = 1e-8
+_WORTH_PROVING = 60  # seconds, for a chain whose estimate falls short
 _MOST_DAUGHTER_SIZES = 10**6
 
 
@@ -69,6 +70,8 @@ def solve(
 def checked_rtol(rtol: float | None, estimate: bool, exact: bool = False) -> float:
     if estimate and exact:
         raise InputError("give either `estimate=True` or `exact=True`")
+    if estimate and rtol is not None and rational(rtol, "rtol") == 1:
+        return 1.0
     return proportion(rtol, "rtol") if rtol is not None else 1e-2 if estimate else PROVED_RTOL
 
 
@@ -85,9 +88,15 @@ def needs_estimate(model: SortingModel) -> bool:
 
 def solve_or_estimate(model: SortingModel, rtol: float, std: bool, progress: Progress) -> SortingTime:
     if needs_estimate(model):
-        from ..estimates.extrapolation import estimate
+        from ..estimates.routes import estimate
 
-        return SortingTime(**vars(estimate(model, rtol, std, progress)))
+        try:
+            return SortingTime(**vars(estimate(model, rtol, std, progress)))
+        except AccuracyError as refusal:
+            with suppress(InputError, AccuracyError):
+                if plan(model, std=std).seconds < _WORTH_PROVING:
+                    return solve(model, rtol=rtol, std=std, progress=progress)
+            raise refusal
     if not starts_sorted(model) and model.events and scheme_of(model).source:
         from . import certified
 
@@ -118,12 +127,12 @@ def sorting_time(
     model : SortingModel or PatchModel
         The system.
     rtol : float, optional
-        The relative error to reach for the mean: by default 1e-8, and 1e-2 for an estimate.
+        The relative error to reach for the mean: by default 1e-8, and 1e-2, or up to 1, for an estimate.
     exact : bool
         Solve in rationals, for up to 1,600 states (1,000 for the reduced chain with budding b).
     estimate : bool
-        Past N_B0 = 52, extrapolate the full chain (budding b) from smaller ones. The result then has a
-        ``rel_error_estimate`` in place of a bound, and no standard deviation if that would be over 10% off.
+        Past N_B0 = 52, estimate the full chain (budding b) from smaller ones. The result then has a
+        ``rel_error_estimate`` in place of a bound, and perhaps no standard deviation.
         If your events add mass without bound, the mean is an estimate too.
     std : bool
         Also find the standard deviation, which takes a second solve. The continuum limit has none.

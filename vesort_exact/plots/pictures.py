@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import csv
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from .._support.errors import InputError
 from .._support.numbers import listed, one_of, quoted
@@ -23,7 +25,7 @@ from .style import BLUE, SETTINGS, VERMILION, Series
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..validate import Report
+    from ..validate.report import Panel
 
 
 @contextmanager
@@ -140,18 +142,26 @@ def save_course(course: TimeCourse, path: PathLike) -> None:
         courses.counts_in_time(right, course)
 
 
-def save_report(report: Report, path: PathLike) -> None:
+def save_panels(title: str, panels: Sequence[Panel], path: PathLike, finding: str = "") -> None:
     """The data against the exact law; for data that the model cannot produce, the finding alone."""
-    with _picture((4.8 * max(2, len(report._panels)), 3.9), path) as figure:
-        figure.suptitle(f"{report.verdict}: {report.samples:,} samples")
-        if not report._panels:
-            finding = report.findings[0].encode(errors="backslashreplace").decode()  # a file's name can be any bytes
+    with _picture((4.8 * max(2, len(panels)), 3.9), path) as figure:
+        figure.suptitle(title)
+        if not panels:
+            finding = finding.encode(errors="backslashreplace").decode()  # a file's name can be any bytes
             figure.text(0.5, 0.5, finding, ha="center", wrap=True, parse_math=False)
-        for at, panel in enumerate(report._panels, 1):
-            ax = figure.add_subplot(1, len(report._panels), at)
+        for at, panel in enumerate(panels, 1):
+            ax = figure.add_subplot(1, len(panels), at)
             if panel.errors is None:
                 dots = len(panel.x) < 100 or panel.scale == "loglog"
-                ax.plot(panel.x, panel.observed, "o" if dots else "-", color=VERMILION, ms=3.5, lw=2.5, label="data")
+                ax.plot(
+                    panel.x,
+                    panel.observed,
+                    "o-" if panel.scale == "profile" else "o" if dots else "-",
+                    color=VERMILION,
+                    ms=3.5,
+                    lw=2,
+                    label="data",
+                )
                 ax.plot(panel.x, panel.exact, color="k", lw=1, label=panel.truth)
                 if panel.band:
                     ax.fill_between(panel.x, *panel.band, color="0.6", alpha=0.4, lw=0, label="± 3 standard errors")
@@ -162,7 +172,11 @@ def save_report(report: Report, path: PathLike) -> None:
                 ax.set_xticks(range(len(names)), names, rotation=30, ha="right", rotation_mode="anchor")
                 ax.margins(x=0.15, y=0.3)
             ax.set(xlabel=panel.x_label, ylabel=panel.y_label)
-            if panel.scale != "linear" and panel.exact.size:
+            if panel.scale == "profile":
+                near = np.flatnonzero(panel.observed > 8 * panel.exact[0])
+                ends = np.asarray(panel.x)[[max(near[0] - 1, 0), min(near[-1] + 1, len(panel.x) - 1)]]
+                ax.set(xscale="log" if ends[1] > 8 * ends[0] else "linear", xlim=ends, ylim=(6 * panel.exact[0], 0.5))
+            elif panel.scale != "linear" and panel.exact.size:
                 ax.set_yscale("log", nonpositive="mask")
                 ax.set_xscale("log" if panel.scale == "loglog" else "linear")
             ax.legend()

@@ -118,7 +118,7 @@ def from_record(record: Mapping[str, Any]) -> Row:
         value, log10 = fields.get(name, 0), fields.get(f"log10_{name}", 0)
         if 1e-300 < value < math.inf and not abs(math.log10(value) - log10) < 1e-12 + error:
             raise ValueError(f"{name} and log10_{name} disagree")
-    if not (time.mean >= 0 and 0 <= time.rel_error < 1):
+    if not (time.mean >= 0 and 0 <= time.rel_error <= 1):
         raise ValueError("mean or rel_error_bound is out of range")
     return Row(model, time)
 

@@ -17,7 +17,7 @@ from .._support.errors import AccuracyError, InputError, spoken
 from .._support.numbers import listed, quoted, whole
 from .._support.progress import Progress, ProgressOption, reporting, silent, status
 from .._support.runtime import available_memory, thread_count
-from ..estimates.extrapolation import MOST_MEMORY
+from ..estimates.routes import MOST_MEMORY
 from ..formats.atomic import PathLike, check_target
 from ..model.sorting import SortingModel
 from ..passage import mean_time

@@ -80,22 +80,12 @@ class Report:
         cause = f", cause {self.cause}" if self.cause else ""
         return f"{self.verdict.upper()}: {self.samples:,} samples, false-alarm rate {self.alpha:g}{cause}", rows
 
-    def _read_lines(self) -> list[str]:
-        if not self.read:
-            return []
-        runs = "" if self.read["runs"] is None else f" in {self.read['runs']:,} runs"
-        used = [name if name == role else f"{name} as {role}" for name, role in self.read["columns"].items()]
-        return [
-            f"Read {self.samples:,} samples{runs} from {_listed(self.read['sources'], 3)}.",
-            f"Columns used: {_listed(used)}. Left out: {_listed(self.read['left_out']) or 'none'}.",
-        ]
-
     def __str__(self) -> str:
         head, rows = self._parts()
         return "\n".join(
             [
                 head,
-                *self._read_lines(),
+                *read_lines(self.read, self.samples),
                 *(f"  {row}" for row in aligned(rows)),
                 *(f"- {finding}" for finding in self.findings),
             ]
@@ -103,7 +93,9 @@ class Report:
 
     def _repr_html_(self) -> str:
         head, rows = self._parts()
-        return to_html(head, [["", "check", "p-value", "detail"], *rows], self.findings, self._read_lines())
+        return to_html(
+            head, [["", "check", "p-value", "detail"], *rows], self.findings, read_lines(self.read, self.samples)
+        )
 
     def assert_passed(self) -> None:
         """Let a test suite fail unless the verdict is a pass.
@@ -121,6 +113,17 @@ class Report:
         __tracebackhide__ = True
         if self.verdict != "pass":
             raise AssertionError(str(self))
+
+
+def read_lines(read: dict[str, Any], samples: int) -> list[str]:
+    if not read:
+        return []
+    runs = "" if read["runs"] is None else f" in {read['runs']:,} runs"
+    used = [name if name == role else f"{name} as {role}" for name, role in read["columns"].items()]
+    return [
+        f"Read {samples:,} samples{runs} from {_listed(read['sources'], 3)}.",
+        f"Columns used: {_listed(used)}. Left out: {_listed(read['left_out']) or 'none'}.",
+    ]
 
 
 def _listed(names: Sequence[str], most: int = 16) -> str:

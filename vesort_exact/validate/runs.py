@@ -133,7 +133,7 @@ def _judged(runs: Runs, model: SortingModel | PoolModel, alpha: float, asked: st
     return as_course(grid, carry=True, found=replace(runs, notes=[_AS_CHANGES, *runs.notes]))
 
 
-def _of_log(log: EventLog) -> Runs:
+def of_log(log: EventLog) -> Runs:
     counts = {name: canonical(held) for name in ("counts_a", "counts_b") if (held := getattr(log, name)) is not None}
     columns = {name: name for name, column in vars(log).items() if column is not None}
     read = {"sources": ["an event log"], "columns": columns, "left_out": [], "notes": []}
@@ -153,7 +153,7 @@ def _verdict(
     if isinstance(model, SortingModel):
         require_chain(model, "a verdict on runs")
     if isinstance(data, EventLog) and columns is None:
-        found = _of_log(data)
+        found = of_log(data)
     else:
         sheets = sources.read(data, columns)
         if as_means(sheets[0], counted=runs is not None):

@@ -185,7 +185,7 @@ def _unseen(pool: PoolModel, law: Array, worth: float, level: float) -> float:
     return float((bounds.threshold(level) + POWER_Z) * math.sqrt(variance / worth) / response) if response else math.inf
 
 
-def _refuse_other_kinds(sheet: Sheet) -> None:
+def refuse_other_kinds(sheet: Sheet) -> None:
     """Snapshots may have times, but those of one long run on a grid."""
     mother, clock = sheet.find("B"), sheet.find("time")
     if (mother is not None and sheet.numbers(mother).any()) or sheet.all("mean"):
@@ -314,7 +314,7 @@ def _judged(sheets: list[Sheet], runs: int | None, pool: PoolModel, alpha: float
     return with_account(_judge_snapshots(counts, pool, alpha), account(sheets), None)
 
 
-def _is_ragged_list(data: Any) -> bool:
+def is_ragged_list(data: Any) -> bool:
     rows = data if isinstance(data, list | tuple) and data else [""]
     return all(isinstance(row, Iterable) and not isinstance(row, str | Mapping) for row in rows)
 
@@ -363,9 +363,9 @@ def sizes(
     require_restated(pool, "the judging of snapshots")
     _expected(pool.n, effective_ratio(pool))  # a pool past the limit is refused before any file is read
     runs = None if runs is None else whole(runs, "runs", least=1)
-    sheets = sources.read({"sizes": list(data)} if _is_ragged_list(data) and columns is None else data, columns)
+    sheets = sources.read({"sizes": list(data)} if is_ragged_list(data) and columns is None else data, columns)
     for sheet in sheets:
-        _refuse_other_kinds(sheet)
+        refuse_other_kinds(sheet)
     first, judge = sheets[0], partial(_judged, runs=runs, pool=pool, alpha=alpha)
     weighted = (
         Reading(

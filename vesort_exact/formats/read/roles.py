@@ -29,6 +29,8 @@ def _of_n_b(statistics: str) -> str:
 
 _NAMES = {
     "time": "time t times timestamp tau sorting_time sorting_times sort_time first_passage_time fpt",
+    "lower": "lower t_lower time_lower last_unsorted last_mixed",
+    "upper": "upper t_upper time_upper first_sorted",
     "run": "run run_id replicate replica rep trajectory traj realization realisation sim sim_id simulation trial "
     "snapshot",
     "B": "n_b b nb",
@@ -53,7 +55,7 @@ _NAMES = {
     ASIDE: "index unnamed:_0 _row __index_level_0__ events n_events steps left min max median",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
-_CHOICES = "time, run, B, A, sizes, D1, size, species, value, count, importance, sorted, censored, mean, sd, var, sem"
+_CHOICES = "time, lower, upper, run, B, A, sizes, D1, size, species, value, count, importance, sorted, censored, mean"
 
 
 @lru_cache(maxsize=4096, typed=True)
@@ -69,7 +71,10 @@ def role_of(label: object) -> str:
     name = column_name(label)
     if counted := re.fullmatch(r"(da?)_?([1-9]\d{0,8})", name):
         return counted[1].upper() + counted[2]
-    return ASIDE if re.search(r"(^|[_.])(da?\d+|min|max|median)([_.]|$)", name) else _ROLES.get(name, UNKNOWN)
+    if re.fullmatch(r"(sorting_|sort_)?time_(in_)?(s|sec|seconds|min|minutes|h|hours)", name):
+        return "time"
+    aside = re.search(r"(^|[_.])(da?\d+|min|max|median)([_.]|$)", name)
+    return _ROLES.get(name, ASIDE if aside else UNKNOWN)
 
 
 def is_state(role: str) -> bool:
@@ -81,7 +86,9 @@ def _stated(text: object) -> str:
     word, colon, value = str(text).partition(":")
     role = IGNORE if column_name(word) == IGNORE else role_of(word)
     if role in (UNKNOWN, ASIDE, PARAMETER) or (colon and role not in ("sorted", "censored")):
-        raise InputError(f"`columns` gives the role {quoted(text)}; the roles are {_CHOICES}, runs and ignore")
+        raise InputError(
+            f"`columns` gives the role {quoted(text)}; the roles are {_CHOICES}, sd, var, sem, runs, ignore"
+        )
     return role + colon + value.strip()
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._support.compiled import Array
 from ...formats.logs import row_sums
+from ...model.events import Event
 from ...model.scheme import Process, Scheme
 from .steps import Before, StepLog, Steps, is_plain
 
@@ -38,6 +39,7 @@ class Channel:
     allows for. The other pairs are a sum that should be zero, and its variance.
     """
 
+    event: Event
     counts: Array = field(default_factory=lambda: np.zeros(1 + len(STATES)))
     exposures: Array = field(default_factory=lambda: np.zeros(1 + len(STATES)))
     slack: float = 0.0
@@ -46,6 +48,7 @@ class Channel:
     with_wait: Array = field(default_factory=lambda: np.zeros((2, 2)))
     partners: Array = field(default_factory=lambda: np.zeros(2))
     reach: float = 0.0
+    log_rates: float = 0.0  # summed over its timed events
 
 
 @dataclass
@@ -99,7 +102,10 @@ def _rates(tallies: Tallies, steps: Steps, scheme: Scheme) -> dict[str, tuple[Ar
         name, at = process.event.name + f" of {'AB'[process.species]}" * (len(scheme.pools) > 1), steps.kind == kind
         rate, mean, variance = _rate_and_partners(process, steps.before, at)
         if rate.any():
-            channel, (happened, others) = tallies.channels.setdefault(name, Channel()), found.get(name, (False, 0.0))
+            channel, (happened, others) = (
+                tallies.channels.setdefault(name, Channel(process.event)),
+                found.get(name, (False, 0.0)),
+            )
             found[name] = at | happened, float(scheme.values["K"]) * rate + others
             if process.event.takes:
                 channel.partners += np.log(np.maximum(steps.taken[:, at], 1.0)).sum() - mean.sum(), variance.sum()
@@ -122,6 +128,7 @@ def _add(tallies: Tallies, steps: Steps, scheme: Scheme) -> None:
         among = np.array([timed, high, ~high, change > 0, change < 0, grown < 0, grown > 0]) & timed
         channel.counts += (among & happened).sum(axis=1)
         channel.exposures += (among * (rate * wait)).sum(axis=1)
+        channel.log_rates += np.log(rate[happened & timed]).sum()
         channel.slack += 2 * share[steps.open_ends & timed].sum()
         excess, variance = (happened - share) * events, share * (1 - share) * events
         channel.expected += share[events].sum()
