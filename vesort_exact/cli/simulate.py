@@ -60,6 +60,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _times(args: argparse.Namespace) -> _Output:
+    import numpy as np
+
     from .. import simulate
 
     model = flags.patch_model_of(args) or flags.model_of(args)
@@ -78,6 +80,12 @@ def _times(args: argparse.Namespace) -> _Output:
     elif runs > 1:
         error = found.times.std(ddof=1) / math.sqrt(runs)
         summary = f"{runs:,} runs, mean time {with_standard_error(mean, error)} (standard error)"
+    levels = [level for level in (0.1, 0.25, 0.5, 0.75, 0.9, 0.99) if runs * min(level, 1 - level) >= 5]
+    # Up to the first censored run, the order of the times is known.
+    shown = zip(levels, np.quantile(found.times, levels), strict=True)
+    quantiles = {level: time for level, time in shown if time < found.times[found.censored].min(initial=math.inf)}
+    if quantiles:
+        summary += "; sampled quantiles " + ", ".join(f"{level:g}: {time:.4g}" for level, time in quantiles.items())
     return _Output(parameters(model), columns, summary)
 
 
@@ -166,5 +174,7 @@ def run(args: argparse.Namespace) -> None:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(columns)
         writer.writerows(zip(*columns.values(), strict=True))
+    if args.out is None and kind == "times" and sys.stderr.isatty():
+        notice(summary)
     if args.out is not None:
         show(args, given, {"summary": summary, "files": [args.out]}, [f"Wrote {args.out}: {summary}"])

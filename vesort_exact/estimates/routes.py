@@ -38,6 +38,7 @@ _FIRST_B, _FIRST_A = 50, 5  # units; with fewer, z is not yet on its way to a li
 _ANCHOR, _HOPS = 4, (16, 64)  # values of r
 _GOOD_FIT = 2e-4  # the error past which a hop's fits take in larger sizes
 _WORTH_MORE = 0.85  # hops go on to larger sizes while each level cuts their error to this share
+_FEWEST_HOPPED = 6  # units at the anchor; with fewer there are not three smaller values of k
 _HOPELESS = 1.0  # the error of fits to the sizes up to 28, past which larger sizes do not help
 
 
@@ -186,7 +187,7 @@ def by_route(route: str, ladder: Ladder, n_b: float, std: bool, progress: Progre
         yield from (at_level(ladder, level, n_b, std, progress) for level in range(1, len(TOPS)))
     elif route == "cut" and crowding <= _MOST_CROWDED:
         yield from (_from_z(ladder, n_b, *found) for found in _one_large_daughter(ladder, n_b, crowding, progress))
-    elif route == "hops" and crowding > _MOST_CROWDED and (size := _ANCHOR / _crowding(ladder, 1)) >= TOPS[1]:
+    elif route == "hops" and crowding > _MOST_CROWDED and (size := _ANCHOR / _crowding(ladder, 1)) >= _FEWEST_HOPPED:
         yield from (_from_z(ladder, n_b, *found) for found in _by_hops(ladder, n_b, size, progress))
 
 

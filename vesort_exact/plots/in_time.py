@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
-from itertools import cycle
+from itertools import compress, cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .._support.errors import AccuracyError
 from .._support.numbers import listed, proportion, rational, whole
 from ..model.sorting import SortingModel, split_mother
 from ..passage.mean_time import needs_estimate, sorting_time
-from ._points import mean, system
+from ._points import estimated, mean, system
 from .large import limit_curve
 from .style import BLUE, COLOURS, RATIO, TIME, VERMILION, Renamed, Series, draw, key, require_axes
 
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 _POINTS = ("0.1", "0.3", "1", "3", "10", "30", "100", "300", "1000")
 _TOP = 4e7
 _CROSSOVER = {"color": "k", "marker": "D", "ms": 4.5, "ls": ""}
-_MARKERS = ("o", "x", "s", "^")
+_MARKERS = ("o", "s", "^", "v")
 _DASHES: tuple[Any, ...] = ((0, (1, 1.2)), (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (9, 2)))
 
 
@@ -84,6 +85,8 @@ def sorting_times(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: Sequ
     """Draw Kτ against k, as in Fig. 2: the full chain as points, the reduced chain and the continuum as curves.
 
     The full chain's limit N → ∞ is drawn for φ0 = 0.2, 0.5, 0.65 and 0.8, whose estimates are published.
+    Points that are too large to prove are estimated and drawn filled, which takes seconds each. A warning names any
+    that is missing.
 
     Parameters
     ----------
@@ -109,6 +112,7 @@ def sorting_times(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: Sequ
     require_axes(ax)
     phi0, n0 = _shares(phi0), [whole(size, "n0", least=2) for size in listed(n0, "n0")]
     ratios, drawn = np.geomspace(0.1, 2000, 130), Renamed()
+    missing: list[str] = []
     for share, colour in zip(phi0, cycle(COLOURS)):
         name, turn = f"phi0={share}", float(theory.crossover(share))
         continuum = 10 ** np.minimum(theory.continuum_time(share, ratios, log10=True), 300)
@@ -124,34 +128,54 @@ def sorting_times(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: Sequ
         for size, marker, dashes in zip(n0, cycle(_MARKERS), cycle(_DASHES)):
             reduced = [mean(size, share, float(ratio), "reduced") for ratio in ratios]
             draw(ax, drawn, f"reduced chain, {name}, N0={size}", ratios, reduced, color=colour, lw=1.1, ls=dashes)
-            full = [mean(size, share, ratio, "full") for ratio in _POINTS]
-            look = {"color": colour, "marker": marker, "ls": "", "mfc": "white", "ms": 5.5, "zorder": 4}
-            draw(ax, drawn, f"full chain, {name}, N0={size}", [float(ratio) for ratio in _POINTS], full, **look)
+            points, full = np.array(_POINTS, float), np.array([mean(size, share, ratio, "full") for ratio in _POINTS])
+            look = {"color": colour, "marker": marker, "ls": "", "ms": 5.5, "zorder": 4}
+            draw(ax, drawn, f"full chain, {name}, N0={size}", points, full, mfc="white", **look)
+            if (unproved := np.isnan(full)).any():
+                guesses = np.array([estimated(size, share, ratio) for ratio in compress(_POINTS, unproved)])
+                draw(ax, drawn, f"full chain (estimated), {name}, N0={size}", points[unproved], guesses, **look)
+                missing += [f"phi0 = {share}, N0 = {size}, k = {k:g}" for k in points[unproved][np.isnan(guesses)]]
         draw(ax, drawn, f"crossover, {name}", turn, theory.continuum_time(share, turn), zorder=5, **_CROSSOVER)
-        key(ax, rf"$\phi_0 = {share}$", color=colour, lw=6)
+        if (below := np.flatnonzero(continuum < _TOP)).size:
+            place = min(ratios[below[-1]], ratios[-8]), 1.01
+            ax.annotate(rf"$\phi_0 = {share}$", place, xycoords=("data", "axes fraction"), color=colour, ha="center")
+    if missing:
+        warnings.warn(f"the estimate was refused, so a point is missing, at {'; '.join(missing)}", stacklevel=2)
+        ax.text(0.99, 0.01, f"{len(missing)} points are missing", transform=ax.transAxes, ha="right", va="bottom")
     for size, marker, dashes in zip(n0, cycle(_MARKERS), cycle(_DASHES)):
-        key(ax, f"full chain, $N_0 = {size}$", color="0.2", marker=marker, ls="", mfc="white", ms=5.5)
-        key(ax, f"reduced chain, $N_0 = {size}$", color="0.2", lw=1.1, ls=dashes)
+        key(
+            ax,
+            f"$N_0 = {size}$: full (points), reduced (line)",
+            color="0.2",
+            marker=marker,
+            mfc="white",
+            lw=1.1,
+            ls=dashes,
+        )
+    if any("(estimated)" in name and not name.endswith("inf") for name in drawn):
+        key(ax, "filled points are estimated", color="0.2", marker="o", ls="")
     key(ax, r"full chain, $N_0 \to \infty$ (estimated)", color="0.2", lw=2)
     key(ax, r"continuum, $N_0 \to \infty$", color="0.2", lw=0.8)
     key(ax, "its asymptotes", color="0.2", lw=4, alpha=0.25)
     key(ax, "crossover (Eq. 9)", **_CROSSOVER)
     ax.set(xscale="log", yscale="log", xlim=(0.08, 2000), ylim=(0.1, _TOP), xlabel=RATIO, ylabel=TIME)
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
     return drawn
 
 
-def _moments(model: SortingModel, estimated: bool) -> tuple[float, float]:
+def _moments(model: SortingModel, estimate: bool) -> tuple[float, float]:
     """NaN for what is not of the kind asked for, or would take long."""
     with suppress(AccuracyError):
-        if needs_estimate(model) if estimated else model.n_b <= 40:
-            time = sorting_time(model, rtol=None if estimated else 1e-7, estimate=estimated)
+        if needs_estimate(model) if estimate else model.n_b <= 40:
+            time = sorting_time(model, rtol=None if estimate else 1e-7, estimate=estimate)
             return time.mean, time.std or np.nan
     return np.nan, np.nan
 
 
 def size_dependence(ax: Axes, *, phi0: float = 0.5, ratio: float = 50) -> Series:
     """Draw Kτ against N0 at one k, as in the inset of Fig. 2, with bars of one standard deviation.
+
+    Downwards a bar ends at half the mean, since on this scale it could reach zero.
 
     Parameters
     ----------
@@ -196,12 +220,22 @@ def size_dependence(ax: Axes, *, phi0: float = 0.5, ratio: float = 50) -> Series
         }
         draw(ax, drawn, f"size dependence, {name}", some, means, **look)
         drawn[f"standard deviation, {name}"] = np.array(some, float), deviations
-        ax.errorbar(some, means, deviations, fmt="none", color=VERMILION, alpha=0.35, lw=0.8, capsize=1.5, zorder=0)
+        ax.errorbar(
+            some,
+            means,
+            [np.minimum(deviations, means / 2), deviations],
+            fmt="none",
+            color=VERMILION,
+            alpha=0.35,
+            lw=0.8,
+            capsize=1.5,
+            zorder=0,
+        )
     bottom = min(np.nanmin(drawn["size dependence, full chain"][1]), min(reduced)) / 2
     level = [theory.continuum_time(phi0, ratio)] * 2
     draw(ax, drawn, "size dependence, continuum", sizes[[0, -1]], level, color=VERMILION, lw=0.8, label="continuum")
     ax.set(xscale="log", yscale="log", xlabel="$N_0$", title=rf"$K\tau$ at $\phi_0 = {phi0}$, $k = {ratio:g}$")
-    ax.set_ylim(bottom, None)
+    ax.set_ylim(bottom / 12, None)  # room for the legend, below the bars
     ax.legend(
         loc="lower right",
         framealpha=0.9,
@@ -215,7 +249,7 @@ def size_dependence(ax: Axes, *, phi0: float = 0.5, ratio: float = 50) -> Series
 
 
 def reduced_error(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: int = 20) -> Series:
-    """Draw the reduced chain's mean time over the full chain's, with the exact limit of that ratio as k → ∞.
+    """Draw the full chain's mean time over the reduced chain's, with the exact limit of that ratio as k → ∞.
 
     Parameters
     ----------
@@ -229,7 +263,8 @@ def reduced_error(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: int 
     Returns
     -------
     dict
-        From the name of each series to its (x, y) arrays: k, and the ratio of the times.
+        From the name of each series to its (x, y) arrays: k, and the reduced chain's time over the full
+        chain's, which is the inverse of what is drawn.
 
     Examples
     --------
@@ -244,13 +279,15 @@ def reduced_error(ax: Axes, *, phi0: Sequence[float] = (0.8, 0.5, 0.2), n0: int 
     drawn: Series = {}
     for share, colour, dashes in zip(phi0, cycle(COLOURS), cycle(("-", "--", "-."))):
         error = [mean(n0, share, float(k), "reduced") / mean(n0, share, float(k), "full") for k in ratios]
-        draw(ax, drawn, f"phi0={share}, N0={n0}", ratios, error, color=colour, ls=dashes, label=rf"$\phi_0 = {share}$")
+        drawn[f"phi0={share}, N0={n0}"] = ratios, np.array(error)
+        ax.plot(ratios, 1 / np.array(error), color=colour, ls=dashes, label=rf"$\phi_0 = {share}$")
         reduced, full = (
             theory.high_fusion_constant(*split_mother(n0, share), chain=c, log10=True) for c in ("reduced", "full")
         )
-        draw(ax, drawn, f"limit, phi0={share}", 2 * ratios[-1], 10 ** (reduced - full), color=colour, marker="<")
+        drawn[f"limit, phi0={share}"] = np.array([2 * ratios[-1]]), np.array([10 ** (reduced - full)])
+        ax.plot(2 * ratios[-1], 10 ** (full - reduced), color=colour, marker="<")
     key(ax, r"exact limit, $k \to \infty$", color="0.2", marker="<", ls="")
     ax.axhline(1, color="0.7", lw=0.8, zorder=0)
-    ax.set(xscale="log", xlabel=RATIO, ylabel="mean time, reduced over full chain", title=f"$N_0 = {n0}$")
-    ax.legend(loc="upper left")
+    ax.set(xscale="log", xlabel=RATIO, ylabel="mean time, full over reduced", title=f"$N_0 = {n0}$")
+    ax.legend(loc="lower left")
     return drawn

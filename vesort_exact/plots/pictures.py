@@ -7,12 +7,12 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._support.errors import InputError
-from .._support.numbers import listed, one_of, quoted
+from .._support.numbers import listed, one_of, quoted, whole
 from .._support.progress import ProgressOption, reporting, status
 from ..formats.atomic import PathLike, as_path, replacing
 from ..model.sorting import describe
@@ -42,9 +42,9 @@ def _picture(size: tuple[float, float], *paths: PathLike) -> Iterator[Figure]:
                 figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=200)
 
 
-def _figure_2(figure: Figure) -> Series:
+def _figure_2(figure: Figure, **options: Any) -> Series:
     ax = figure.subplots()
-    drawn, inset = in_time.sorting_times(ax), ax.inset_axes((0.07, 0.6, 0.29, 0.33))
+    drawn, inset = in_time.sorting_times(ax, **options), ax.inset_axes((0.075, 0.56, 0.26, 0.37))
     drawn |= in_time.size_dependence(inset)
     inset.tick_params(labelsize=8)
     inset.title.set_fontsize(8.5)
@@ -74,7 +74,7 @@ def _large_systems(figure: Figure) -> Series:
 
 _FIGURES: dict[str, tuple[tuple[float, float], Callable[[Figure], Series]]] = {
     "fig1": ((6.0, 3.2), lambda figure: in_time.trace(figure.subplots())),
-    "fig2": ((8.6, 5.0), _figure_2),
+    "fig2": ((7.0, 5.8), _figure_2),
     "fig3a": ((10.0, 3.8), _figure_3a),
     "fig3b": ((5.6, 4.2), lambda figure: steady.phase_diagram(figure.subplots())),
     "reduced-error": ((5.2, 3.8), lambda figure: in_time.reduced_error(figure.subplots())),
@@ -83,7 +83,13 @@ _FIGURES: dict[str, tuple[tuple[float, float], Callable[[Figure], Series]]] = {
 }
 
 
-def figures(out: PathLike, *, only: Iterable[str] | None = None, progress: ProgressOption = None) -> list[Path]:
+def figures(
+    out: PathLike,
+    *,
+    only: Iterable[str] | None = None,
+    n0: Sequence[int] | None = None,
+    progress: ProgressOption = None,
+) -> list[Path]:
     """Write the paper's figures, each as PNG, PDF and CSV (series, x, y).
 
     Parameters
@@ -92,6 +98,8 @@ def figures(out: PathLike, *, only: Iterable[str] | None = None, progress: Progr
         The folder, which is made if need be.
     only : iterable of str, optional
         Some of fig1, fig2, fig3a, fig3b, reduced-error, large-systems and kernels.
+    n0 : list of int, optional
+        The sizes N0 in fig2, in place of 20 and 100. Large ones are estimated.
     progress : callable, bool or None
         A function to call with a line of text as the work goes on. By default long work shows a bar on a terminal
         or in a notebook; True or False turns the bar on or off.
@@ -107,6 +115,9 @@ def figures(out: PathLike, *, only: Iterable[str] | None = None, progress: Progr
     ['fig3b.png', 'fig3b.pdf', 'fig3b.csv']
     """
     names = [one_of(name, "a figure", _FIGURES) for name in (_FIGURES if only is None else listed(only, "`only`"))]
+    sizes = None if n0 is None else [whole(size, "n0", least=2) for size in listed(n0, "`n0`")]
+    if sizes is not None and "fig2" not in names:
+        raise InputError("`n0` applies to fig2 only")
     folder, written = as_path(out), []
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{quoted(out)} is a file; give a folder")
@@ -117,15 +128,16 @@ def figures(out: PathLike, *, only: Iterable[str] | None = None, progress: Progr
             size, compose = _FIGURES[name]
             png, pdf, data = (folder / f"{name}.{suffix}" for suffix in ("png", "pdf", "csv"))
             with _picture(size, png, pdf) as figure:
-                drawn = compose(figure)
+                drawn = _figure_2(figure, n0=sizes) if name == "fig2" and sizes else compose(figure)
             with replacing(data) as stream:
                 writer = csv.writer(stream, lineterminator="\n")
                 writer.writerow(["series", "x", "y"])
                 for series, (xs, ys) in drawn.items():
-                    # Six digits are what the solves prove; estimates are good to 5% or better.
+                    # Six digits are what the solves prove; estimates are good to 30% or better.
                     kept = [(x, y) for x, y in zip(xs, ys, strict=True) if math.isfinite(y)]
                     writer.writerows([series, f"{x:.10g}", f"{y:.6g}"] for x, y in kept)
             written += [png, pdf, data]
+            report(status(f"wrote {png}, {pdf.name} and {data.name}", done + 1, len(names)))
     return written
 
 

@@ -151,9 +151,12 @@ class _Design:
             routes.append((barrier[-1], np.max(back / onward), back[-1], np.sum(1 / (onward + back))))
         barrier, odds, fastest, transit = min(routes)
         if barrier > _MOST_BARRIER or _PER_BIN * odds > _MOST_PER_BIN:
+            way = "; use `sorting_time with estimate=True and rtol=0.3|mfpt --estimate --rtol 0.3`"
+            taken = (
+                not both and model.phi0 <= 0.9 and model.phi_star <= 1 and k <= 1e6 and model.n_a + model.n_b <= 10**5
+            )
             raise LimitError(
-                "back fusion outruns budding too far for a weighted ensemble; "
-                "use `sorting_time with estimate=True|mfpt --estimate`"
+                "back fusion outruns budding too far for a weighted ensemble" + way * (taken and model.chain == "full")
             )
         return cls(bins, math.ceil(_PER_BIN * max(1, odds)), min(transit / 10, 0.3 / max(fastest, 1e-300)), transit)
 

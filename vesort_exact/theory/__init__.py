@@ -5,7 +5,7 @@ Times are in 1/K and ``ratio`` is k = k_f/K. docs/theory.md maps each equation o
 
 from .balance import SteadyStates, crossover, macro_share, steady_states
 from .continuum import continuum_asymptote, continuum_time, drain_time
-from .growth import growth_rate
+from .growth import corrected_time, growth_rate
 from .limits import high_fusion_constant, no_fusion_time
 from .mean_field import MeanFieldCourse, cutoff_size, mean_field_compartments, mean_field_course, mean_field_sizes
 from .rates import effective_selectivity, fusion_rate, selectivity
@@ -18,6 +18,7 @@ __all__ = [
     "check_formula",
     "continuum_asymptote",
     "continuum_time",
+    "corrected_time",
     "crossover",
     "cutoff_size",
     "drain_time",
