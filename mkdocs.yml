@@ -53,6 +53,7 @@ nav:
       - time-course.md
       - sizes.md
       - variants.md
+      - fitting.md
       - own-chains.md
   - Judge a simulator:
       - validation.md
@@ -68,6 +69,7 @@ nav:
       - api/theory.md
       - api/simulate.md
       - api/validate.md
+      - api/fit.md
       - api/plots.md
       - examples.md
       - limits.md

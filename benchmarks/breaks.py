@@ -18,7 +18,7 @@ from typing import NamedTuple
 ROOT = Path(__file__).resolve().parent.parent
 
 # Under each [file] of the package, a break takes two lines:
-#   name @ subject::test          for tests/bounds/test_subject.py::test_test
+#   name @ subject::test          for tests/bounds/test_subject.py::test_test; folder/subject if elsewhere
 #       old text => new text
 BREAKS = """
 [_support/balls.py]
@@ -231,6 +231,18 @@ course: error of the tail @ in_time::what_is_left_when_the_walk_stops[course]
 course: sum over the states @ in_time::a_mean_over_many_states_that_loses_every_small_term
     walk.keep.sum() + len => len
 
+[solvers/in_time/squaring.py]
+squares: the first step @ passage/chains_in_time::the_bound_of_the_squares
+    2.0 ** (_FIRST_STEP + 1) + => 0 +
+
+[solvers/in_time/problem.py]
+projection: what has left a course @ passage/chains_in_time::what_has_left_a_projection_counts_in_the_bound
+    found.error + left => found.error
+
+[chains/stored.py]
+rates: their count of roundings @ passage/variants::the_roundings_of_a_rate_are_counted
+    (roundings + additions + 1) => 6
+
 [matrix_free/operator.py]
 matrix-free: rounding over 100 @ matrix_free::the_roundings_of_an_inflow_by_count
     (units + 24) => (units + 24) / 100
@@ -268,6 +280,8 @@ daughters: error of the sums @ results::the_daughters_carry_the_error_of_their_s
     error + rounding + => error +
 
 [passage/law.py]
+projection: what has left a passage @ passage/chains_in_time::what_has_left_a_projection_counts_in_the_bound
+    law.error + found[1] => law.error
 density: budding rate @ in_time::the_density_and_the_quantiles_with_rates_that_are_off[fast clock]
     law.density_error * rate => law.density_error
 
@@ -286,8 +300,6 @@ stationary law: logarithms @ results::a_stationary_law_that_only_its_logarithms_
     LOG_ERROR * deepest => 0
 
 [estimates/extrapolation.py]
-estimate: error over 4 @ estimated_times::a_first_estimate_that_uses_a_third_of_its_error
-    round_up(_relative(error) * => round_up(_relative(error) / 4 *
 estimate: shared bias @ estimated_times::far_out_a_first_estimate_holds_a_later_one[shared bias]
     _SHARED_BIAS = 5e-3 => _SHARED_BIAS = 0
 estimate: guard at a high ratio @ estimated_times::at_a_high_ratio_the_first_two_levels_agree_and_are_both_off
@@ -297,15 +309,11 @@ estimate: scatter @ estimated_times::far_out_a_first_estimate_holds_a_later_one[
 estimate: move @ estimated_times::fits_that_agree_but_close_in_slowly
     abs(median - np.median(before)) => 0
 estimate: factor with a sharp coat @ estimated_times::fits_that_agree_but_close_in_slowly[sharp coat]
-    phi_star else 2) => phi_star else 1)
+    correct else 2) => correct else 1)
 estimate: factor with a soft coat @ estimated_times::fits_that_agree_but_close_in_slowly[soft coat]
-    (3 if ladder => (2 if ladder
+    (3 if star => (2 if star
 estimate: floor @ estimated_times::fits_that_agree_and_share_the_error_of_the_solves
     + _FLOORS[column] => + 0
-estimate: mean in the deviation @ estimated_times::the_deviation_carries_the_errors_of_both_fits[mean]
-    (error - math.log1p => (-math.log1p
-estimate: variance in the deviation @ estimated_times::the_deviation_carries_the_errors_of_both_fits[variance]
-    math.log1p(-doubt / square) / 2 => 0
 estimate: error of the reduced chain @ estimated_times::the_reduced_chain_extrapolated_from_too_near
     else doubts[0] => else 0
 estimate: reduced chain far out @ estimated_times::the_reduced_chain_extrapolated_from_too_near
@@ -314,6 +322,62 @@ estimate: rounding of the reduced chain @ estimated_times::the_rounding_of_a_lon
     1e-15 * n_b => 0
 estimate: variance of the reduced chain @ estimated_times::a_reduced_chain_whose_variance_is_as_far_off_as_it_says
     (base[1], doubts[1]) => (base[1], 0)
+corrected fits: last units @ estimated_times::fits_beside_the_corrected_chain_far_out_hold_the_plain_ones
+    abs(wait) * => 0 *
+corrected fits: shared bias @ estimated_times::corrected_fits_that_agree_keep_the_bias_of_their_variable
+    _BIAS_IN_1_OVER_N = 0.025 => _BIAS_IN_1_OVER_N = 0
+corrected fits: guard @ estimated_times::fits_beside_the_corrected_chain_are_not_made_from_sparse_systems
+    _NEAR = 8, 4 => _NEAR = 0, 4
+
+[estimates/routes.py]
+estimate: error over 4 @ estimated_times::a_first_estimate_that_uses_a_third_of_its_error
+    round_up(math.expm1(error) * => round_up(math.expm1(error) / 4 *
+estimate: mean in the deviation @ estimated_times::the_deviation_carries_the_errors_of_both_fits[mean]
+    (error + of_square) => (of_square)
+estimate: variance in the deviation @ estimated_times::the_deviation_carries_the_errors_of_both_fits[variance]
+    (error + of_square) => (error)
+cut: margin @ estimated_times::a_cut_whose_steps_change_sign_and_then_go_on
+    _CUT_MARGIN * reach => reach / 2
+cut: earlier steps @ estimated_times::a_cut_whose_steps_change_sign_and_then_go_on
+    enumerate(steps[::-1]) => enumerate(steps[-1:])
+cut: error of the solve @ estimated_times::a_cut_that_stands_still_keeps_the_error_of_its_solve
+    reach + noise => reach
+cut: variance @ estimated_times::the_deviation_by_one_large_daughter_before_the_time_is_exponential
+    doubt += 3 * => doubt += 0 *
+forecast: bend @ estimated_times::a_forecast_from_smaller_sizes[slow]
+    _SIZE_MARGIN * bend => bend / 2
+forecast: errors of the sizes @ estimated_times::a_forecast_from_smaller_sizes[noisy]
+    three.error + ahead * (two.error + three.error) + => 0 +
+forecast: share of the move @ estimated_times::a_forecast_from_smaller_sizes[straight by chance]
+    abs(now - three.z) / 4 => 0
+hop: margin @ estimated_times::a_hop_made_at_smaller_ratios[steps that nearly halve]
+    _HOP_MARGIN * max => max
+hop: earlier step @ estimated_times::a_hop_made_at_smaller_ratios[a pause]
+    abs(two.z - one.z) / 2, => 0,
+hop: least share @ estimated_times::a_hop_made_at_smaller_ratios[standing still]
+    _LEAST_OFF * abs => 0 * abs
+hop: error of the fits @ estimated_times::a_hop_made_at_smaller_ratios[noisy]
+    three.error + left) => left)
+hops: anchor @ estimated_times::hops_add_their_errors_to_the_anchors
+    error = anchor.error + => error =
+hops: each hop @ estimated_times::hops_add_their_errors_to_the_anchors
+    total.error + gain.error => gain.error
+hops: whole size @ estimated_times::hops_add_their_errors_to_the_anchors
+    abs(size - round(size)) / size => 0
+routes: difference @ estimated_times::two_routes_that_differ
+    max(error, apart + other.error) => error
+routes: fits that are not trusted @ estimated_times::fits_that_disagree_widely_are_not_trusted
+    "fits": WORST_ERROR => "fits": 1
+
+[estimates/quantiles.py]
+quantiles: error of the fitted shape @ estimated_times::estimated_quantiles_where_the_shape_is_what_errs[fitted]
+    _NEIGHBOURS = 2, 7 => _NEIGHBOURS = 0, 7
+quantiles: error of the exponential @ estimated_times::estimated_quantiles_where_the_shape_is_what_errs[exponential]
+    2 * delay / spread => 0 * delay / spread
+quantiles: error of the mean @ estimated_times::estimated_quantiles_carry_the_errors_of_the_moments[mean]
+    errors) + guess.error => errors)
+quantiles: error of the variance @ estimated_times::estimated_quantiles_carry_the_errors_of_the_moments[variance]
+    doubt * np.abs(shape) => 0
 
 [simulate/ensemble.py]
 ensemble: interval over 10 @ sampled_times::intervals_and_standard_errors_cover_as_often_as_they_say[ensemble]
@@ -469,7 +533,9 @@ def read_breaks():
             file = line.strip("[]")
             continue
         (name, test), (old, new) = line.split(" @ "), next(lines).strip().split(" => ")
-        found.append(Break(name, file, old, new, "tests/bounds/test_{}.py::test_{}".format(*test.split("::"))))
+        subject, test = test.split("::")
+        folder, _, subject = subject.rpartition("/")
+        found.append(Break(name, file, old, new, f"tests/{folder or 'bounds'}/test_{subject}.py::test_{test}"))
     return found
 
 

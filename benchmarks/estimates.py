@@ -1,27 +1,29 @@
 """Whether the errors of estimates and of the weighted ensemble hold, and what both cost.
 
-Arguments: any of coverage, ensemble, both and targets (default: all). Coverage and ensemble take 20 minutes each.
-The rule for the error was fixed on other draws than these.
+Arguments: any of proofs, agreement, refusals, ensemble, both and targets (default: all). Each takes up to 20 minutes.
+With --release FOLDER, targets also times the checkout there.
 """
 
+import json
 import math
 import os
+import subprocess
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
-from importlib import resources
 from itertools import islice
+from types import SimpleNamespace
 
 import numpy as np
-from _measure import header, isolated, machine, row, timed
+from _measure import header, machine, row
 from scipy.interpolate import AAA
 
 import vesort_exact as ve
-from vesort_exact.estimates.extrapolation import WORST_ERROR, estimates
+from vesort_exact.estimates import quantiles, routes
 
-SEED, DRAWS, DEEP, WIDE = 20261221, 300, 24, 100
+SEED, DRAWS, PROVED, WIDE, PAIRS = 20261221, 300, 100, 50, 100
 
 
 def draw(at):
@@ -37,61 +39,126 @@ def scaled(model, factor):
     return replace(model, n_a=max(1, round(model.n_a * factor)), n_b=round(model.n_b * factor))
 
 
-def at_level(model, level, std=False):
-    return next(islice(estimates(model, std, lambda _: None), level, None))
+def silent(_):
+    pass
 
 
-def shortfall(log10, true, stated, noise=0.0):
-    """The true error, less the noise of the truth, over the stated one. NaN for a refusal."""
-    if stated is None or stated > WORST_ERROR:
-        return math.nan
-    return max(abs(math.expm1((log10 - true) * math.log(10))) - noise, 0) / stated
+def by_route(route, model, enough=0.0, most=None, std=False):
+    """The last guess of one route, up to the first with this error or to so many; None if none is to be trusted."""
+    found = None
+    for guess in islice(routes.by_route(route, *routes.ladder_for(model), std, silent), most):
+        if (guess := routes._weighed([guess])).error < min(0.26, found.error if found else 1):
+            found = guess
+        if guess.error < enough:
+            break
+    return found and routes.as_time(model, found)
 
 
-def tested(at):
-    model, found, wide = draw(at), {}, ", wider draws" * (at >= DRAWS)
-    first = int(model.ratio > 1000)
-    guess, true = at_level(model, first, std=True), ve.sorting_time(model, rtol=1e-8)
-    found["mean at 40 from 20, against the proved one" + wide] = shortfall(
-        guess.log10_mean, true.log10_mean, guess.rel_error
+def shortfall(guess, true, noise=0.0):
+    """The true error, less that of the reference, over the stated one. NaN for a refusal, None for no reference."""
+    if guess is None or true is None:
+        return math.nan if guess is None else None
+    off = abs(math.expm1((guess.log10_mean - true.log10_mean) * math.log(10)))
+    return max(off - noise - getattr(true, "rel_error", 0), 0) / guess.rel_error
+
+
+def sharper(guess, true):
+    return true if guess and true and true.rel_error < guess.rel_error / 2 else None
+
+
+def against_proofs(at):
+    model, found = draw(at), {}
+    first, true = 1 + int(model.ratio > 1000), ve.sorting_time(model, rtol=1e-8)
+    found["fits: mean at 40, against the proved one"] = shortfall(
+        guess := by_route("fits", model, most=first, std=True), true
     )
-    found["standard deviation, likewise" + wide] = shortfall(
-        guess.log10_std, true.log10_std, guess.std_rel_error_estimate
+    deviations = (
+        time and time.std and replace(time, log10_mean=time.log10_std, rel_error_estimate=time.std_rel_error_estimate)
+        for time in (guess, true)
     )
-    guess = at_level(far := scaled(model, 25_000), first)
-    found[name := "mean at 1e6 from 20, against the estimate from 44" + wide] = math.nan
-    if guess.rel_error <= WORST_ERROR:
-        better = at_level(far, 3)
-        known = better.rel_error <= WORST_ERROR
-        found[name] = shortfall(guess.log10_mean, better.log10_mean, guess.rel_error) if known else None
-    if at < DEEP:
-        guess, true = at_level(large := scaled(model, 1.4), 1), ve.sorting_time(large, std=False)
-        found["mean at 56 from 28, against the proved one"] = shortfall(
-            guess.log10_mean, true.log10_mean, guess.rel_error
-        )
-    if not wide:
-        found[name := "mean at 1000 by default, against simulation"] = math.nan
-        with suppress(ve.AccuracyError, ve.LimitError):
-            guess, found[name] = ve.sorting_time(large := scaled(model, 25), estimate=True, std=False), None
-            run = ve.simulate.rare(large, rtol=0.01 if guess.mean < 10 else 0.15, seed=at, max_events=2 * 10**8)
-            errors = 4.1 if run.method == "weighted ensemble" else 3.3  # exceeded once in 1000
-            found[name] = shortfall(
-                guess.log10_mean, run.log10_mean, guess.rel_error, math.expm1(errors * run.rel_standard_error)
+    found["fits: standard deviation, likewise"] = shortfall(*deviations)
+    if guess := by_route("cut", model, 1e-3):
+        found["one large daughter: mean at 40, against the proved one"] = shortfall(guess, true)
+    if at % 8 == 0:
+        levels = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
+        with suppress(ve.AccuracyError):
+            *_, shape = islice(quantiles.quantiles(small := scaled(model, 0.85), 1e-2, silent), 2)
+            wanted, true = (
+                np.log(-np.log1p(-levels)),
+                ve.survival(small, probabilities=levels).log10_quantiles * math.log(10),
+            )
+            off = np.abs(quantiles.curve_of(shape.logs, shape.errors).log_time(np.exp(wanted)) - true)
+            found["quantiles at 34 from 20, the worst of five, against the proved ones"] = np.max(
+                off / np.interp(wanted, quantiles.LOGS, np.minimum(shape.errors, 700))
             )
     return found
 
 
-def coverage(pool):
-    results = list(pool.map(tested, range(DRAWS + WIDE)))
+def against_each_other(at):
+    """In the slow regime, at N_B0 from 100 to 1000, where two routes reach."""
+    rng, found = np.random.default_rng([SEED, at, 1]), {}
+    phi0, n_b, star = (
+        rng.uniform(0.2, 0.9),
+        round(10 ** rng.uniform(2, 2.6 + 0.4 * (at % 2))),
+        rng.choice([0, 10 ** rng.uniform(-2, 0)]),
+    )
+    crowding = 10 ** (rng.uniform(0.75, 1.7) if at % 2 else rng.uniform(-1, 0.7))
+    ratio = n_b / phi0 / (1 + star) / crowding
+    model = ve.SortingModel(n_a=round(n_b / phi0 - n_b), n_b=n_b, ratio=f"{ratio:.3g}", phi_star=f"{star:.3g}")
+    if at % 2:
+        guess = by_route("hops", model, 1e-9, 4)
+        found["hops, against fits to larger sizes"] = shortfall(
+            guess, sharper(guess, by_route("fits", model, guess.rel_error / 5 if guess else 1, 7))
+        )
+    else:
+        rough, sharp, fits = by_route("cut", model, 0.1), by_route("cut", model, 1e-3), by_route("fits", model, most=5)
+        found["one large daughter, against a larger cut"] = shortfall(rough, sharper(rough, sharp))
+        found["one large daughter, against fits"] = shortfall(rough, sharper(rough, fits))
+        found["fits, against one large daughter"] = shortfall(fits, sharper(fits, sharp))
+        ladder, _ = routes.ladder_for(model)
+        sizes = routes._one_large_daughter(ladder, 10**4, 0.5, silent) if at % 4 == 0 else ()
+        if forecasts := [value for value, _ in islice(sizes, 6) if value.error < 0.26]:
+            name = "one large daughter at the same k/N, the first forecast against the last"
+            found[name] = max(abs(forecasts[0].z - forecasts[-1].z) - forecasts[-1].error, 0) / forecasts[0].error
+    return found
+
+
+def by_default(at):
+    model, name = scaled(draw(at), 25), "the default at N_B0 = 1000, against simulation"
+    for guess in routes.estimates(model, False, silent):
+        if guess.rel_error <= 1e-2:
+            break
+    else:
+        return {name: math.nan, "refused there, and at rtol 0.3 too": math.nan if guess.rel_error > 0.3 else None}
+    if guess.mean > 10:
+        return {name: None}
+    times = ve.simulate.times(model, runs=2_000, seed=at).times
+    true = SimpleNamespace(log10_mean=math.log10(times.mean()))
+    return {name: shortfall(guess, true, 3.3 * times.std() / times.mean() / times.size**0.5)}
+
+
+def report(results):
     header("test", "draws", "refused", "no reference", "covered", "missed", "worst true over stated error")
     for name in dict.fromkeys(name for found in results for name in found):
         values = [found[name] for found in results if name in found]
-        known = np.array([value for value in values if value is not None])
+        known = np.array([value for value in values if value is not None], float)
         counts = np.isnan(known).sum(), values.count(None), (known <= 1).sum(), (known > 1).sum()
-        row(name, len(values), *counts, f"{np.nanmax(known):.2f}")
+        row(name, len(values), *counts, f"{np.nanmax(known, initial=0):.2f}")
     for at, found in enumerate(results):
         for name in (name for name, value in found.items() if (value or 0) > 1):
-            print(f"missed by {found[name]:.2f}: {name}: {draw(at)}", file=sys.stderr)
+            print(f"draw {at} missed by {found[name]:.2f}: {name}", file=sys.stderr)
+
+
+def proofs(pool):
+    report([*pool.map(against_proofs, range(DRAWS - PROVED, DRAWS + WIDE))])
+
+
+def agreement(pool):
+    report([*pool.map(against_each_other, range(PAIRS))])
+
+
+def refusals(pool):
+    report([*pool.map(by_default, range(DRAWS))])
 
 
 def sampled(model, seed):
@@ -146,38 +213,43 @@ def both(_):
         )
 
 
-def estimated(model, rtol):
-    ve.sorting_time(ve.SortingModel(n_a=1, n_b=60, ratio=0.01), estimate=True)  # loads the compiled code
-    return timed(ve.sorting_time, model, estimate=True, rtol=rtol, std=False)
+def estimated(numbers, rtol, folder):
+    """In a fresh process, by the checkout in the folder if one is given."""
+    script = f"""
+import json, resource, time, vesort_exact as ve
+for n_b, ratio in (60, 0.01), (61, 300):  # loads the compiled code
+    ve.sorting_time(ve.SortingModel(n_a=600, n_b=n_b, ratio=ratio), estimate=True, std=False, rtol=1e-5)
+start, model = time.perf_counter(), ve.SortingModel(n_a={numbers[0]}, n_b={numbers[1]}, ratio={numbers[2]})
+try:
+    found = ve.sorting_time(model, estimate=True, rtol={rtol}, std=False)
+    cells = [f"{{found.log10_mean:.7f}}", found.rel_error, found.method.removeprefix("estimate by ")]
+except ve.AccuracyError:
+    cells = ["refused", "", ""]
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+print(json.dumps([*cells, f"{{time.perf_counter() - start:.1f}}", f"{{peak:.2f}}"]))
+"""
+    return json.loads(
+        subprocess.run([sys.executable, "-c", script], cwd=folder, capture_output=True, check=True).stdout
+    )
 
 
 def targets(_):
-    header("N_A, N_B0, k", "rtol", "mean", "stated error", "true error", "from", "seconds", "peak GB")
-    with resources.as_file(resources.files("vesort_exact") / "data" / "figure2.csv") as path:
-        cases = [
-            (r.model, 1e-6 if r.model.ratio <= 10 else 1e-4, r.time) for r in ve.read_table(path) if r.model.n_b == 80
-        ]
-    cases += [(ve.SortingModel(n_a=n_a, n_b=1000, ratio=10), rtol, None) for n_a, rtol in ((1000, 1e-6), (250, 1e-3))]
-    for model, rtol, true in cases:
-        name = f"{model.n_a}, {model.n_b}, {float(model.ratio):g}"
-        try:
-            (time, seconds), peak = isolated(estimated, model, rtol)
-        except ve.AccuracyError as error:
-            row(name, rtol, error, *[""] * 5)
-            continue
-        error = f"{abs(10 ** (time.log10_mean - true.log10_mean) - 1):.0e}" if true else ""
+    release = sys.argv[sys.argv.index("--release") + 1] if "--release" in sys.argv else None
+    header("N_A, N_B0, k", "rtol", "log10 of the mean", "stated error", "route", "seconds", "peak GB", "release")
+    for *numbers, rtol in (
+        (20, 80, 100, 1e-6),
+        (1000, 1000, 10, 1e-6),
+        (250, 1000, 1000, 1e-3),
+        (1000, 1000, 10**4, 1e-3),
+        (250, 1000, 100, 0.02),
+    ):
+        before = release and estimated(numbers, rtol, release)
         row(
-            name,
+            ", ".join(map(str, numbers)),
             rtol,
-            f"{time.mean:.7g}",
-            time.rel_error,
-            error,
-            time.method.split()[-1],
-            f"{seconds:.1f}",
-            f"{peak / 1e9:.2f}",
+            *estimated(numbers, rtol, None),
+            before and f"{'refused' * (before[0] == 'refused')} in {before[3]} s",
         )
-    run, seconds = timed(ve.simulate.rare, ve.SortingModel(n_a=250, n_b=1000, ratio=30))
-    print(f"\nsimulate rare at 250, 1000, 30: {run.mean:.3g} ± {run.rel_standard_error:.1%} in {seconds:.0f} s")
 
 
 def one_thread():
@@ -187,6 +259,6 @@ def one_thread():
 if __name__ == "__main__":
     print(machine())
     with ProcessPoolExecutor(initializer=one_thread) as workers:
-        for part in coverage, ensemble, both, targets:
+        for part in proofs, agreement, refusals, ensemble, both, targets:
             if part.__name__ in sys.argv or not sys.argv[1:]:
                 part(workers)

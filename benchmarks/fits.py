@@ -26,7 +26,7 @@ def times(seed, ratio, samples, film=False):
     if not film:
         return ve.fit.times(found, model)
     frame = round(ve.sorting_time(model).mean / 3, 2)
-    return ve.fit.times(np.ceil(found / frame) * frame, model, frame=frame, max_time=6 * frame)
+    return ve.fit.times(np.ceil(np.divide(found, frame)) * frame, model, frame=frame, max_time=6 * frame)
 
 
 def events(seed, ratio, samples):

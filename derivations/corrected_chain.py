@@ -1,7 +1,7 @@
 """The corrected reduced chain
 
 Eq. 6 misses the full model's time by many orders of magnitude in a large system. With another budding rate, the same
-closed recurrence stays within a factor of 15. This is not in the paper.
+closed recurrence stays within a factor of 15 for a sharp coat. This is not in the paper.
 """
 
 import math
@@ -21,14 +21,15 @@ begin(
 k, phi, b, d, u, x, s, mother, size = sp.symbols("k phi b d u x s m N0", positive=True)
 eigenvalue = sp.Function("Lambda")(phi, s)
 say(
-    """Now the heuristic step. Let the chance to sort grow by a factor 1 + x with each unit that the mother loses for good.
-    A bud that stays away gains x, and a shed unit that ends in her loses x/(1 + x). So the mean gain is""",
+    """Now the heuristic step. Let the chance to sort grow by a factor 1 + x with each unit that the mother
+    loses for good. A bud that stays away gains x, and a shed unit that ends in her loses x/(1 + x). So the mean
+    gain is""",
     gain := b * x * (1 - sp.Symbol("w")) - d * x / (1 + x) * sp.Symbol("w"),
 )
 tilt = sp.expand(-gain.diff("w") / k)
 say(
-    """In units of k, its part in w tilts the diffusion of w by s, which gives the top eigenvalue Λ. With u = b x/k, the gain
-    balances the cost φ of keeping the large daughter away:""",
+    """In units of k, its part in w tilts the diffusion of w by s, which gives the top eigenvalue Λ. With
+    u = b x/k, the gain balances the cost φ of keeping the large daughter away:""",
     equals(u + eigenvalue, phi),
     equals(s, tilt := u + (tilt - b * x / k).factor().subs(x, k * u / b).simplify()),
 )

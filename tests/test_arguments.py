@@ -24,7 +24,7 @@ WRONG = (
 )
 PUBLIC = {
     f"{module.__name__}.{name}".removeprefix("vesort_exact."): value
-    for module in (ve, ve.theory, ve.simulate, ve.validate, ve.plots)
+    for module in (ve, ve.theory, ve.simulate, ve.validate, ve.fit, ve.plots)
     for name in module.__all__
     if inspect.isfunction(value := getattr(module, name)) or name in ("Chain", "Event") or name.endswith("Model")
 } | {"Chain.from_generator": ve.Chain.from_generator}
@@ -45,6 +45,9 @@ SPECIAL |= {
     "validate.sizes": {"data": [[3], [2, 1]], "model": POOL},
     "validate.events": {"data": {"time": [0, 1], "n_b": [2, 1], "sizes": ["", "1"]}, "model": MODEL},
     "validate.course": {"data": {"time": [0, 1], "n_b": [2, 1], "sizes": ["", "1"]}},
+    "fit.sizes": {"data": [[3], [2, 1]], "model": POOL},
+    "fit.events": {"data": {"time": [0, 1], "n_b": [2, 1], "sizes": ["", "1"]}, "free": ["budding_rate"]},
+    "fit.times": {"free": ["budding_rate"]},
     "plots.figures": {"only": ["fig1"]},
     "plots.kernels": {"n": 3},
     "plots.size_dependence": {"phi0": 0.1, "ratio": 1},

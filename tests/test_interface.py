@@ -19,7 +19,7 @@ import vesort_exact as ve
 from vesort_exact import cli, theory
 from vesort_exact._support import errors, progress
 
-MODULES = (ve, ve.theory, ve.simulate, ve.validate, ve.plots)
+MODULES = (ve, ve.theory, ve.simulate, ve.validate, ve.fit, ve.plots)
 PUBLIC = {f"{module.__name__}.{name}": getattr(module, name) for module in MODULES for name in module.__all__}
 CLASSES = {name: value for name, value in PUBLIC.items() if inspect.isclass(value)}
 FUNCTIONS = {name: value for name, value in PUBLIC.items() if inspect.isfunction(value)} | {

@@ -11,6 +11,12 @@ def test_more_series_than_styles_are_all_drawn():
     assert "full chain, phi0=0.5, N0=10" in drawn
 
 
+def test_a_size_past_any_proof_is_drawn_as_an_estimate():
+    drawn = ve.plots.sorting_times(Figure().subplots(), phi0=[0.5], n0=[1000])
+    ratios, times = drawn["full chain (estimated), phi0=0.5, N0=1000"]
+    assert ratios.min() < 1 and ratios.max() >= 1000 and (times[1:] > times[:-1]).all()
+
+
 def test_figure_2_names_its_asymptote_rightly_and_shows_the_limit():
     drawn = ve.plots.sorting_times(Figure().subplots(), phi0=[0.5], n0=[4])
     assert not any("Eq. 5" in name for name in drawn)

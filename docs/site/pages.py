@@ -101,7 +101,7 @@ def api():
     made, seen = {}, set()
     for name, module in {
         "index": ve,
-        **{name: getattr(ve, name) for name in ("theory", "simulate", "validate", "plots")},
+        **{name: getattr(ve, name) for name in ("theory", "simulate", "validate", "fit", "plots")},
     }.items():
         page = [f"# {module.__name__}", module.__doc__.partition("\n\n")[0], "In the examples, `ve` is the package."]
         objects = [getattr(module, each) for each in sorted(module.__all__, key=lambda each: (each[0].isupper(), each))]

@@ -2,16 +2,19 @@
 
 import json
 import math
+import re
 from dataclasses import replace
-from itertools import islice
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from references import DATA, ROOT
 
 import vesort_exact as ve
-from vesort_exact.estimates import extrapolation
+from vesort_exact._support.progress import silent
+from vesort_exact.estimates import extrapolation, quantiles, routes, tagged
+from vesort_exact.passage import law
 
 LARGE = ve.SortingModel(n_a=1000, n_b=1000, ratio=10)
 PUBLISHED = ve.read_table(ROOT / "vesort_exact" / "data" / "figure2.csv")
@@ -22,7 +25,8 @@ def estimate(model, **options):
 
 
 def levels(model, count, std=False):
-    return list(islice(extrapolation.estimates(model, std, lambda _: None), count))
+    ladder, n_b = routes.ladder_for(model)
+    return [routes.as_time(model, extrapolation.at_level(ladder, at + 1, n_b, std, silent)) for at in range(count)]
 
 
 def off(time, log10):
@@ -101,13 +105,90 @@ def test_an_estimate_is_never_substituted_and_refusals_name_the_way(change, opti
         ve.sorting_time(replace(LARGE, **change), **options)
 
 
+@pytest.mark.parametrize(("n_a", "n_b", "ratio", "star"), [(3, 7, 5, 0), (2, 9, "0.3", "0.5"), (12, 12, 2000, "0.01")])
+def test_with_room_for_every_unit_the_cut_chain_is_the_full_one(n_a, n_b, ratio, star):
+    model = ve.SortingModel(n_a=n_a, n_b=n_b, ratio=ratio, phi_star=star)
+    solver = tagged.Tagged(model, n_b, silent, None)
+    time = tagged.renewal.Occupancy(*solver.solve(solver.cycle.source(), 1e-11))
+    found = tagged.renewal.moments(solver, time, 1e-3, std=False).mean
+    assert float(found.log()) / math.log(10) == pytest.approx(ve.sorting_time(model).log10_mean, abs=1e-9)
+
+
 @pytest.mark.parametrize(
-    ("flags", "words"), [("--ratio 10 --rtol 1e-9", "raise --rtol"), ("--ratio 1e4 --rtol 0.9", "settle")]
+    ("numbers", "rtol", "log10", "digits"),
+    [
+        ((20, 80, 100), 1e-6, 32.4341943, 7),
+        ((250, 1000, 1000), 2e-3, 375.6506, 4),
+        ((1000, 1000, 1e4), 1e-3, 529.1613, 4),
+    ],
 )
-def test_no_number_if_the_fits_disagree(run, monkeypatch, flags, words):
-    monkeypatch.setattr(extrapolation, "TOPS", extrapolation.TOPS[:3])
-    done = run(f"mfpt --n-a 250 --n-b 1000 --estimate {flags}")
-    assert (done.returncode, done.stdout) == (3, "") and words in done.stderr
+def test_the_slow_regime_against_another_implementation(numbers, rtol, log10, digits):
+    time = estimate(ve.SortingModel(**dict(zip(("n_a", "n_b", "ratio"), numbers, strict=True))), rtol=rtol, std=False)
+    assert "one large daughter" in time.method and time.rel_error_bound is None
+    assert off(time, log10) <= time.rel_error_estimate + 1.2 * 10.0**-digits and time.rel_error_estimate <= rtol
+
+
+def test_a_soft_coat_at_a_high_ratio_and_a_large_size_is_answered():
+    model = ve.SortingModel(n_a=30_000, n_b=70_000, ratio=10**6, phi_star="0.3")
+    time, rough = estimate(model, rtol=0.3, std=False), ve.theory.corrected_time(model, log10=True)
+    assert time.mean == math.inf and 0 < rough - time.log10_mean < math.log10(30)
+
+
+def test_a_refusal_gives_the_best_value_and_the_rtol_that_accepts_it(run, monkeypatch):
+    monkeypatch.setattr(routes, "TOPS", routes.TOPS[:3])
+    line = "mfpt --n-a 250 --n-b 1000 --ratio 10 --estimate --mean-only"
+    monkeypatch.setattr(routes, "_FEWEST_HOPPED", math.inf)
+    done = run(f"{line} --rtol 1e-9")
+    value, advice = re.search(r"is (\S+) with .* give (--rtol \S+)$", done.stderr.strip()).groups()
+    assert (done.returncode, done.stdout) == (3, "") and "simulate" not in done.stderr
+    assert f" {value} " in run(f"{line} {advice}").stdout
+
+
+def test_an_estimate_that_falls_short_of_a_proof_in_reach_gives_way_to_it(monkeypatch):
+    for module in extrapolation, routes:
+        monkeypatch.setattr(module, "TOPS", (8, 10, 12))
+    monkeypatch.setattr(routes, "_MOST_CROWDED", 0)
+    model = ve.SortingModel(n_a=8, n_b=25, ratio="3.21")
+    assert estimate(model, rtol=1e-9, std=False) == ve.sorting_time(model, rtol=1e-9, std=False)
+
+
+def test_no_number_if_no_route_settles(run, monkeypatch):
+    monkeypatch.setattr(routes, "TOPS", routes.TOPS[:3])
+    monkeypatch.setattr(tagged, "MOST_STATES", 0)
+    done = run("mfpt --n-a 250 --n-b 1000 --estimate --ratio 1e4 --rtol 1")
+    assert (done.returncode, done.stdout) == (3, "") and "settle" in done.stderr
+
+
+@pytest.mark.parametrize(("n_a", "ratio", "star"), [(30, 3, 0), (9, 12, 0), (20, 1, "0.3")])
+def test_an_estimated_distribution_holds_the_proved_one(n_a, ratio, star, monkeypatch):
+    model = ve.SortingModel(n_a=n_a, n_b=26, ratio=ratio, phi_star=star, budding_rate="0.2")
+    times = ve.survival(model).quantiles
+    true = ve.survival(model, times)
+    monkeypatch.setitem(law.MAX_STATES, "full", 3_000)
+    monkeypatch.setattr(quantiles, "_TOPS", (20,))
+    found = ve.survival(model, times, estimate=True)
+    assert found.abs_error_bound is found.quantile_rel_error_bounds is None and found.method.startswith("estimate")
+    assert np.all(np.abs(found.quantiles / times - 1) <= found.quantile_rel_error_estimates)
+    assert found.quantile_rel_error_estimates[1:].max() < 0.03
+    assert np.abs(found.survival - true.survival).max() <= found.abs_error_estimate < 0.02
+    assert np.abs(found.density - true.density).max() <= found.density_error_estimate < 0.2 * true.density.max()
+
+
+def test_estimated_quantiles_against_simulated_ones(run):
+    flags = "--n-a 200 --n-b 200 --ratio 5"
+    assert "--estimate" in run(f"survival {flags}").stderr
+    found = json.loads(run(f"survival {flags} --estimate --rtol 0.05 --times 1 --json").stdout)
+    times = ve.simulate.times(ve.SortingModel(n_a=200, n_b=200, ratio=5), runs=4000).times
+    for chance, quantile in zip(found["probabilities"], found["quantiles"], strict=True):
+        assert abs(np.mean(times < quantile) - chance) < 4 * math.sqrt(chance * (1 - chance) / 4000)
+    assert len(found["quantile_rel_error_estimates"]) == 7 and found["abs_error_bound"] is None
+    assert "quantile" in run(f"simulate times {flags} --runs 200 --out t.csv").stdout
+
+
+def test_a_very_long_time_is_exponential():
+    found = ve.survival(model := ve.SortingModel(n_a=20, n_b=80, ratio=1000), probabilities=[0.5], estimate=True)
+    assert found.quantiles[0] == pytest.approx(math.log(2) * 6.225803e93, rel=found.quantile_rel_error_estimates[0])
+    assert found.quantile_rel_error_estimates[0] <= 0.01 and estimate(model).std == pytest.approx(6.2258e93, rel=0.01)
 
 
 def test_the_command_says_that_it_estimates(run):
@@ -138,12 +219,8 @@ def test_one_ladder_serves_every_size(monkeypatch, tmp_path):
     )
     models = [replace(LARGE, n_a=n, n_b=n, ratio="1.234") for n in (10, 100, 10**4, 10**12)]
     table = ve.table(models, estimate=True, journal=tmp_path / "j", jobs=2)
-    assert solved == list(range(3, 21)) and [row.time.rel_error_bound is None for row in table] == [
-        False,
-        True,
-        True,
-        True,
-    ]
+    assert solved == list(range(3, 21)) and not table.failed
+    assert [row.time.rel_error_bound is None for row in table] == [False, True, True, True]
     assert ve.table(models, estimate=True, journal=tmp_path / "j") == table
     assert len(ve.table(models, rtol=1e-2, journal=tmp_path / "j").failed) == 3  # no estimate is taken for a proof
 

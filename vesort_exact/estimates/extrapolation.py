@@ -100,9 +100,8 @@ class Ladder:
         """The reduced chain or the corrected one, and an estimate of its error. Far out it is taken to be a straight
         line in 1/N."""
         if n_b <= _FAR:
-            return (found := self._line(int(n_b), correct)), 1e-15 * n_b * np.array(
-                [1, found[1]]
-            ) + 1e-11 * correct * abs(found)
+            found = self._line(int(n_b), correct)
+            return found, 1e-15 * n_b * np.array([1, found[1]]) + 1e-11 * correct * abs(found)
         sizes = _FAR // 4, _FAR // 2, _FAR
         values = [self._line(size, correct) for size in sizes]
         rough, found = (values[i + 1] + (values[i + 1] - values[i]) * (1 - sizes[i + 1] / n_b) for i in (0, 1))
@@ -129,22 +128,31 @@ _TOLERANCES = (1e-10, 1e-11, 1e-12)
 _DROPPED = ((0, 0), (1, 0), (2, 0), (3, 0), (0, 1), (1, 1), (0, 2))  # of the smallest sizes, and of the largest
 _FLOORS = (1e-9, 1e-10)
 _SHARED_BIAS = 5e-3
+_BIAS_IN_1_OVER_N = 0.025
+# Fits beside the corrected chain can agree and be off, unless their largest size has this N0 f(1)/k, or the goal is at
+# most this many times as large.
+_CROWDED_ENOUGH, _NEAR = 8, 4
 _HIGH_RATIO = 1000  # past it the first two levels can agree, and both be far off
 _ONE_FILTER = threading.Lock()  # two threads in catch_warnings would restore each other's filters
 _EXPECTED = r"AAA failed to converge within 1?\d iterations|\d+ Froissart doublets"
 
 
-def variable(ladder: Ladder, n_b: Any) -> Any:
-    """At φ* > 0 the last units are slow, and feel the number of small daughters, which grows as √N."""
-    return np.asarray(n_b, float) ** (-0.5 if ladder.phi_star else -1.0)
+def variable(ladder: Ladder, n_b: Any, correct: bool = False) -> Any:
+    """At φ* > 0 the last units are slow, and feel the number of small daughters, which grows as √N.
+
+    Beside the corrected chain little else is left, so fits in 1/N do better there, though they share a bias.
+    """
+    return np.asarray(n_b, float) ** (-0.5 if ladder.phi_star and not correct else -1.0)
 
 
 @lru_cache(maxsize=256)
-def _fits(ladder: Ladder, top: int, column: int) -> list[Any]:
+def _fits(ladder: Ladder, top: int, column: int, correct: bool = False) -> list[Any]:
     from scipy.interpolate import AAA
 
     sizes, found = SIZES[: SIZES.index(top) + 1], []
-    x, y = variable(ladder, sizes), np.array([ladder.gap(n_b, column == 1)[column] for n_b in sizes])
+    x, y = variable(ladder, sizes, correct), np.array([ladder.gap(n_b, column == 1)[column] for n_b in sizes])
+    if correct:
+        y += [(ladder.reduced(n_b)[0] - ladder.reduced(n_b, correct=True)[0])[column] for n_b in sizes]
     with _ONE_FILTER, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", _EXPECTED, RuntimeWarning)
         for tolerance in _TOLERANCES:
@@ -155,10 +163,10 @@ def _fits(ladder: Ladder, top: int, column: int) -> list[Any]:
     return found
 
 
-def _gap(ladder: Ladder, level: int, column: int, n_b: float) -> tuple[float, float]:
+def _gap(ladder: Ladder, level: int, column: int, n_b: float, correct: bool = False) -> tuple[float, float]:
     """The median of the fits; and its error, from their scatter and from the move since the level below."""
     now, before = (
-        np.array([fit(variable(ladder, n_b)) for fit in _fits(ladder, top, column)], float).ravel()
+        np.array([fit(variable(ladder, n_b, correct)) for fit in _fits(ladder, top, column, correct)], float).ravel()
         for top in (TOPS[level], TOPS[level - 1])
     )
     if min(now.size, before.size) < len(_DROPPED) or not np.isfinite(np.append(now, before)).all():
@@ -166,8 +174,9 @@ def _gap(ladder: Ladder, level: int, column: int, n_b: float) -> tuple[float, fl
     median = float(np.median(now))
     doubt = max(np.quantile(np.abs(now - median), 0.9), abs(median - np.median(before)))
     # With a coat, all the fits can share a small bias far from their data, which neither measure sees.
-    bias = _SHARED_BIAS * min(float(ladder.phi_star), 1) * max(1 - math.sqrt(TOPS[level] / n_b), 0) ** 8
-    return median, float((3 if ladder.phi_star else 2) * doubt + bias + _FLOORS[column])
+    star, far = float(ladder.phi_star), max(1 - math.sqrt(TOPS[level] / n_b), 0) ** 8
+    bias = far * (_BIAS_IN_1_OVER_N * min(3 * math.sqrt(star), 1) if correct else _SHARED_BIAS * min(star, 1))
+    return median, float((3 if star or correct else 2) * doubt + bias + _FLOORS[column])
 
 
 def _tell(progress: Progress, words: str, _: str) -> None:
@@ -183,3 +192,17 @@ def at_level(ladder: Ladder, level: int, n_b: float, std: bool, progress: Progre
     square, doubt = np.add(_gap(ladder, level, 1, float(n_b)), (base[1], doubts[1])) if std else (0.0, math.inf)
     error += math.inf if level == 1 and ladder.ratio > _HIGH_RATIO else doubts[0]
     return Guess(base[0] + gap, error, square, doubt, f"fits to N_B0 <= {top}")
+
+
+def beside_corrected(ladder: Ladder, level: int, n_b: float) -> Guess:
+    """The same sizes, once ``at_level`` has solved them, less the corrected chain. It tells nothing of the variance."""
+    top = TOPS[level]
+    if not ladder.ratio or (
+        top < _CROWDED_ENOUGH * ladder.ratio * ladder.phi0 * (1 + ladder.phi_star) and n_b > _NEAR * top
+    ):
+        return Guess(0.0, math.inf, 0.0, math.inf, "fits")
+    (base, doubts), (gap, error) = ladder.reduced(n_b, correct=True), _gap(ladder, level, 0, float(n_b), True)
+    if ladder.phi_star and n_b > top:  # that chain slows the last units down too, which adds a term in ln N to its τ'
+        wait = 1 / corrected.rates_of(ladder.at(int(n_b)))(np.ones(1))[0][0] - float(ladder.phi_star)
+        error += abs(wait) * math.log(n_b / top) * math.exp(-min(base[0], 700))
+    return Guess(base[0] + gap, error + doubts[0], 0.0, math.inf, f"corrected fits to N_B0 <= {top}")

@@ -1,6 +1,6 @@
 """Which route estimates the full chain, and how far off it may be. docs/large-systems.md has the method.
 
-Let z be ln τ' of the full chain less that of the corrected one. It stays between −3 and 0 while ln τ runs into the
+Let z be ln τ' of the full chain less that of the corrected one. It stays between −4 and 0 while ln τ runs into the
 millions, and it depends mostly on the *crowding* r = N0 f(1)/k, which sets how many small daughters there are. So z is
 carried from systems that can be solved: at a fixed r to any N, and then in hops to any r.
 """
@@ -24,9 +24,9 @@ from ..model.scheme import require_restated
 from ..model.sorting import SortingModel
 from ..solvers.result import PassageTime, time_fields
 from . import tagged
-from .extrapolation import TOPS, WORST_ERROR, Guess, Ladder, at_level, coat_time, described, ladder_of
+from .extrapolation import TOPS, WORST_ERROR, Guess, Ladder, at_level, beside_corrected, coat_time, described, ladder_of
 
-MOST_MEMORY = 4e8
+MOST_MEMORY = 4e8  # bytes, for the largest chain that an estimate solves
 _STD_RTOL = 1e-2
 _MOST_CROWDED = 5  # past this r the error of the cut has a slow part that its last steps do not show
 _FEW_LEVELS = 1_500  # a longer chain with one large daughter is solved at smaller sizes first
@@ -131,9 +131,10 @@ def _by_fits(ladder: Ladder, level: int, n_b: float, progress: Progress) -> Valu
         exact = ladder.gap(int(n_b), False)[0] + ladder.reduced(n_b)[0][0]
         return Value(exact - _corrected(ladder, n_b), 1e-9)
     for each in range(2, level + 1):
-        if (guess := at_level(ladder, each, n_b, False, progress)).error < _GOOD_FIT or guess.error > _HOPELESS:
+        both = at_level(ladder, each, n_b, False, progress), beside_corrected(ladder, each, n_b)
+        if (guess := _weighed(both)).error < _GOOD_FIT or min(one.error for one in both) > _HOPELESS:
             break
-    return Value(guess.log - _corrected(ladder, n_b), guess.error if guess.error <= WORST_ERROR else math.inf)
+    return Value(guess.log - _corrected(ladder, n_b), guess.error)
 
 
 def _hops(ladder: Ladder, n_b: float, level: int, progress: Progress) -> Value:
@@ -184,7 +185,10 @@ def by_route(route: str, ladder: Ladder, n_b: float, std: bool, progress: Progre
     """Ever better guesses by ``fits``, by the ``cut`` or by ``hops``; none if the route does not apply."""
     crowding = _crowding(ladder, n_b)
     if route == "fits":
-        yield from (at_level(ladder, level, n_b, std, progress) for level in range(1, len(TOPS)))
+        for level in range(1, len(TOPS)):
+            yield at_level(ladder, level, n_b, std, progress)
+            if level > 1:
+                yield beside_corrected(ladder, level, n_b)
     elif route == "cut" and crowding <= _MOST_CROWDED:
         yield from (_from_z(ladder, n_b, *found) for found in _one_large_daughter(ladder, n_b, crowding, progress))
     elif route == "hops" and crowding > _MOST_CROWDED and (size := _ANCHOR / _crowding(ladder, 1)) >= _FEWEST_HOPPED:
@@ -197,7 +201,8 @@ def _in_turn(ladder: Ladder, n_b: float, std: bool, progress: Progress) -> Itera
     fits, cut = (by_route(route, ladder, n_b, std, progress) for route in ("fits", "cut"))
     yield next(fits)
     yield from cut
-    yield (guess := next(fits))
+    yield from (both := (next(fits), next(fits)))
+    guess = min(both, key=lambda guess: guess.error)
     if guess.error < WORST_ERROR:
         yield from fits
     hopped = False
@@ -229,14 +234,14 @@ def as_time(model: SortingModel, guess: Guess) -> PassageTime:
 
 def _weighed(guesses: Sequence[Guess]) -> Guess:
     """The best so far. Where another route differs by more than the two errors allow, that difference is the error."""
-    trusted = [g for g in guesses if g.error <= WORST_ERROR or not g.method.startswith("fits")]
-    if not trusted:
-        return guesses[-1]._replace(error=math.inf)
+    worst = {"fits": WORST_ERROR, "corr": 3 * WORST_ERROR}
+    if not (trusted := [guess for guess in guesses if guess.error < worst.get(guess.method[:4], math.inf)]):
+        return guesses[0]._replace(error=math.inf)
     best, spread = min(trusted, key=lambda g: g.error), min(trusted, key=lambda g: g.doubt)
     error = best.error
     for other in (g for g in trusted if g.method[:4] != best.method[:4]):
-        apart = abs(other.log - best.log)
-        error = max(error, apart + other.error if apart > best.error + other.error else apart - other.error)
+        if (apart := abs(other.log - best.log)) > best.error + other.error:
+            error = max(error, apart + other.error)
     return best._replace(error=error, square=spread.square, doubt=spread.doubt)
 
 

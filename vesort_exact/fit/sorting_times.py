@@ -110,17 +110,19 @@ def _known(runs: _Runs, sheets: list[Sheet], limit: Number | None, frame: Number
 class _Likelihood:
     """A distribution is found once for each mother and each set of rates over K; K itself only shifts ln t."""
 
-    def __init__(self, runs: _Runs, model: SortingModel, progress: Progress) -> None:
+    def __init__(self, runs: _Runs, model: SortingModel, free_clock: bool, progress: Progress) -> None:
         starts, which = np.unique(np.column_stack([runs.n_a, runs.n_b]).astype(int), axis=0, return_inverse=True)
         with np.errstate(divide="ignore"):
             logs = np.log([runs.low, runs.high])
         self.groups = [(tuple(start), logs[:, which.ravel() == at]) for at, start in enumerate(starts.tolist())]
         self.methods: set[str] = set()
+        latest = np.where(np.isfinite(runs.high), runs.high, runs.low).max() * float(model.budding_rate)
+        self._until = math.inf if free_clock else 4 * latest  # a rare event can keep the hazard changing for ages
         self._model, self._progress, self._hazard = model, progress, cache(self._solved)
 
     def _solved(self, model: SortingModel) -> Hazard:
         self._progress(f"trying k = {float(model.ratio):.4g}")
-        curve, method = hazard_of(model, self._progress)
+        curve, method = hazard_of(model, self._progress, self._until)
         self.methods.add(method)
         return curve
 
@@ -266,7 +268,7 @@ def times(
     runs, notes = _known(runs, sheets, max_time, frame)
     model = with_values(model, {name: 1 for name in names if name in ("maturation_rate", "exit_rate")})
     with reporting(progress) as report:
-        likelihood = _Likelihood(runs, model, report)
+        likelihood = _Likelihood(runs, model, "budding_rate" in names, report)
         fields = Search(likelihood, _grids(names, model, runs), likelihood.too_slow).fit(model, level)
         p_value, panel = likelihood.p_value(fields["estimates"]), _panel(likelihood, fields["estimates"], runs)
     if any("estimated" in method for method in likelihood.methods):

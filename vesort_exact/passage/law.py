@@ -131,7 +131,7 @@ def far_survival(model: SortingModel, time: float) -> float:
     return 1.0
 
 
-def hazard_of(model: SortingModel, progress: Progress) -> tuple[Hazard, str]:
+def hazard_of(model: SortingModel, progress: Progress, until: float = math.inf) -> tuple[Hazard, str]:
     """The distribution in 1/K for a likelihood, and what kind it is. Only a small chain's is followed far into its
     tails; the others' go on from a chance of 1e-6 as a power of the time, and as an exponential."""
     from ..estimates.quantiles import LOGS, curve_of, quantiles
@@ -145,7 +145,7 @@ def hazard_of(model: SortingModel, progress: Progress) -> tuple[Hazard, str]:
     require_reach(model, "a fit", "use a smaller system")
     if census.transient_states(model) <= _MOST_FOR_TAILS and not scheme_of(model).source:
         with suppress(LimitError):
-            return hazard.of_chain(stored.build(model).chain, progress), "the exact distribution"
+            return hazard.of_chain(stored.build(model).chain, progress, until), "the exact distribution"
     logs = law_of(model, progress).log10_quantiles(-np.expm1(-np.exp(LOGS))) * math.log(10)
     return curve_of(logs, 0 * logs), "the exact distribution"
 

@@ -75,8 +75,8 @@ def corrected_time(
 ) -> Any:
     """The mean time of the corrected reduced chain: Eq. 6, with a budding rate that grows as the full model does.
 
-    It rests on a heuristic step. For k ≥ 3 and φ0 ≤ 0.95 it has been above the full model's time by a factor of at most
-    15.
+    It rests on a heuristic step. For k ≥ 3 and φ0 ≤ 0.9 it has been above the full model's time, by a factor of at most
+    12 at φ* = 0 and 30 at φ* = 1.
 
     Parameters
     ----------

@@ -24,6 +24,7 @@ from .uniformization import mean_past
 _ADDED_TIME = 1e-9  # as a share of all the time
 _SETTLED, _FAR_OUT = 1e-9, 700.0  # the change of the hazard in a tenth of the time so far; and H, if it has not settled
 _POINTS_A_DECADE, _MOST_STEPS = 60, 3_000_000
+_FIRST_MEAN = 1e-4  # steps; before that the density is a power of the time
 
 
 class Hazard:
@@ -93,8 +94,8 @@ def _clock(chain: SparseChain, progress: Progress) -> float:
     return float(max(out[order][max(np.searchsorted(added, _ADDED_TIME) - 1, 0)], out[0]))
 
 
-def of_chain(chain: SparseChain, progress: Progress) -> Hazard:
-    """Of the time from state 0 to any exit, to which every state must lead."""
+def of_chain(chain: SparseChain, progress: Progress, until: float = math.inf) -> Hazard:
+    """Of the time from state 0 to any exit, to which every state must lead. It need not be right past ``until``."""
     pace = np.maximum(chain.out, (fastest := _clock(chain, progress))) * 1.05
     rows, clock = np.zeros((3, chain.size)), 1.05 * fastest
     rows[0] = chain.exits.sum(axis=1) / pace
@@ -111,12 +112,12 @@ def of_chain(chain: SparseChain, progress: Progress) -> Hazard:
         stepper.p /= mass
         done, log_mass = done + len(block), log_mass + math.log(mass)
         settled = abs(hazard - before) < _SETTLED * hazard or (not hazard and done > 100 * clock)
-        if needed == math.inf and (settled or -log_mass > _FAR_OUT):
+        if needed == math.inf and (settled or -log_mass > _FAR_OUT or done > until * clock):
             needed = mean_past(done) if settled else done
     alive, flux = np.concatenate(blocks).T.copy()
     if not hazard:
         raise LimitError("the time is too long for its density")
-    means = np.geomspace(1e-2, needed, int(_POINTS_A_DECADE * math.log10(100 * needed)))
+    means = np.geomspace(_FIRST_MEAN, needed, int(_POINTS_A_DECADE * math.log10(needed / _FIRST_MEAN)))
     found = np.empty((3, means.size))
     for logs, row in zip((alive, flux, np.append(-np.inf, np.logaddexp.accumulate(flux)[:-1])), found, strict=True):
         _log_mixtures(logs, means, row)
