@@ -77,6 +77,15 @@ def test_frames_as_a_flag_or_as_columns():
     assert "frame=2" in " ".join(ve.fit.times(upper, MODEL).notes)
 
 
+def test_the_last_frame_of_a_film():
+    """It holds runs that sorted in it, whether or not the file tells them from those that never did."""
+    upper = np.ceil(TIMES / 2) * 2
+    for times, end in (upper, 4), (np.where(upper > 4, np.nan, upper), 4), (upper.clip(0, 4), 2):
+        told = {"lower": (upper - 2).clip(0, end), "upper": upper, "censored": (upper > end) * 1}
+        true = ve.fit.times(told | {"upper": upper.clip(0, end)}, MODEL)
+        assert ve.fit.times(times, MODEL, frame=2, max_time=4).intervals == true.intervals and covers(true, "ratio", 10)
+
+
 def test_each_run_has_its_own_mother_and_both_rates_are_found(run):
     rows = [
         (n_a, n_b, time / 0.02)

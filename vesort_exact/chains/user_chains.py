@@ -110,14 +110,17 @@ def matrix_until(chain: Chain, stop: Callable[[Any], bool]) -> tuple[graph.Spars
     if chain._rates is None:
         return None
     rates, stops = chain._rates.copy(), np.zeros(chain._rates.shape[0])
-    found = csgraph.breadth_first_order(rates, chain._start, return_predecessors=False)
-    stops[found] = list(map(stop, found.tolist()))
+    if isinstance(stop, _Mask):
+        stops += stop.mask
+    else:
+        found = csgraph.breadth_first_order(rates, chain._start, return_predecessors=False)
+        stops[found] = list(map(stop, found.tolist()))
     with uncompiled(rates.nnz <= 10_000):
         exits = row_sums(rates.indptr, rates.data * stops[rates.indices], np.zeros(stops.size))
     rates.data[stops[rates.indices] > 0] = 0.0
     rates.eliminate_zeros()
     kept = csgraph.breadth_first_order(rates, chain._start, return_predecessors=False)
-    inside = sparse.csr_array(rates[kept][:, kept])
+    inside = graph.among(rates, kept)
     return graph.SparseChain(inside, exits[kept, None], 3 * UNIT_ROUNDOFF), kept.tolist()
 
 
@@ -170,16 +173,17 @@ def _is_index(value: Any, size: int) -> bool:
     return isinstance(value, numbers.Real) and not _is_flag(value) and 0 <= float(value) < size and value % 1 == 0
 
 
-def _by_mask(mask: list[Any], size: int | None) -> Callable[[Any], bool]:
-    if size is not None and len(mask) != size:
-        raise InputError(f"the target is a mask of {len(mask):,} entries, and the chain has {size:,} states")
+class _Mask:
+    def __init__(self, mask: Any, size: int | None) -> None:
+        self.mask, self._checked = np.asarray(mask, bool), size is not None
+        if size is not None and len(mask) != size:
+            raise InputError(f"the target is a mask of {len(mask):,} entries, and the chain has {size:,} states")
 
-    def marked(state: Any) -> bool:
-        if size is None and not _is_index(state, len(mask)):
-            raise InputError(f"the target is a mask for the states 0 to {len(mask) - 1}, and lacks {quoted(state)}")
-        return bool(mask[int(state)])
-
-    return marked
+    def __call__(self, state: Any) -> bool:
+        if not (self._checked or _is_index(state, self.mask.size)):
+            last = self.mask.size - 1
+            raise InputError(f"the target is a mask for the states 0 to {last}, and lacks {quoted(state)}")
+        return bool(self.mask[int(state)])
 
 
 def _is_like(state: Any, start: Any) -> bool:
@@ -202,6 +206,8 @@ def as_test(target: Any, chain: Chain) -> Callable[[Any], bool]:
         return lambda state: bool(target(state))
     if size is not None and isinstance(target, np.ndarray | tuple):  # a column, or what np.where returns
         target = np.ravel(target)
+    if isinstance(target, np.ndarray) and target.dtype == bool and size is not None and target.size:
+        return _Mask(target, size)
     if not isinstance(target, Collection) or isinstance(target, str) or getattr(target, "ndim", 1) == 0:
         raise InputError("target must be a function of the state, a set or list of states, or a mask")
     states = list(target)
@@ -209,12 +215,12 @@ def as_test(target: Any, chain: Chain) -> Callable[[Any], bool]:
         states = [state for state in states if target[state]]
     elif states and not isinstance(target, Set | Mapping) and not _is_flag(start):
         if all(map(_is_flag, states)):
-            return _by_mask(states, size)
+            return _Mask(states, size)
         if len(states) == size and len(states) > 2 and all(_is_index(state, 2) for state in states):
             raise InputError("the target looks like a mask of 0 and 1; make it boolean, or give a set of states")
     if size is not None and (bad := [state for state in states if not _is_index(state, size)]):
         raise InputError(f"the target holds {quoted(bad[0])}, and the chain's states are 0 to {size - 1}")
     try:
-        return frozenset(states).__contains__
+        return frozenset(states).__contains__ if size is None else _Mask(np.isin(np.arange(size), states), size)
     except TypeError:
         raise InputError("the states in the target must be hashable, such as tuples") from None

@@ -82,22 +82,34 @@ def _runs_of(sheet: Sheet, model: SortingModel) -> tuple[_Runs, Sheet]:
 def _known(runs: _Runs, sheets: list[Sheet], limit: Number | None, frame: Number | None) -> tuple[_Runs, list[str]]:
     """With the time limit and the frames applied."""
     low, high, notes = runs.low, runs.high, []
-    if limit is not None:
-        end = float(rational(limit, "max_time", positive=True))
-        low, high = np.fmin(low, end), np.where(low < end * (1 - 1e-9), high, np.inf)
-    for row in np.flatnonzero(np.isnan(low))[:1]:
+    end = math.inf if limit is None else float(rational(limit, "max_time", positive=True))
+    for row in np.flatnonzero(np.isnan(low) & (limit is None))[:1]:
         raise InputError(
             f"{locator(sheets)(row)}: this run has no time; give the time at which it was stopped as `max_time`"
         )
-    exact = low == high
-    if frame is not None:
-        low = np.where(exact, np.maximum(low - float(rational(frame, "frame", positive=True)), 0), low)
-    elif np.unique(low[exact]).size > 2 and (step := grid_step(low[exact])) and step > _COARSE_GRID * low.mean():
-        low, high = np.where(exact, np.maximum(low - step / 2, 0), low), np.where(exact, high + step / 2, high)
+    exact, late = low == high, ~(low < end * (1 - 1e-9))
+    before, after = 0.0 if frame is None else float(rational(frame, "frame", positive=True)), 0.0
+    seen = low[exact & ~late]
+    if (
+        frame is None
+        and np.unique(seen).size > 2
+        and (step := grid_step(seen))
+        and step > _COARSE_GRID * low[~late].mean()
+    ):
+        before = after = step / 2
         notes.append(
             f"The times lie on a grid of step {step:.4g}, and were taken as rounded to the nearest. If each is the "
             f"first frame that shows sorting, give `frame={step:.6g}`."
         )
+    # A run at the limit itself may have sorted in the last frame. Unless the unsorted ones are told apart from those,
+    # all that is known of either is that they lasted until the frame before.
+    last = exact & late & (low < end * (1 + 1e-9))
+    if frame is not None and (late & ~last).any():
+        late = late & ~last
+    elif last.any():
+        end -= before
+    low = np.where(late, end, np.where(exact, low - before, low)).clip(0)
+    high = np.where(late, np.inf, np.where(exact, high + after, high))
     for row in np.flatnonzero(high == 0)[:1]:
         raise InputError(
             f"{locator(sheets)(row)}: a time of 0 is impossible; give an interval, in columns lower and upper"

@@ -31,7 +31,7 @@ from .iterative.multilevel import Multilevel, RefinedIteration
 
 # Work is counted in the operations of an elimination, which take about a nanosecond each.
 _WORK_WITH_GROUPS = 1e8  # past this, iterating is faster if the chain comes with good groups
-_SMALL_WORK, _WORK_PER_RATE = 2e9, 1000  # and past both of these, if it does not
+_SMALL_WORK, _WORK_PER_RATE = 5e9, 8000  # and past both of these, if it does not
 _MOST_WORK = 5e11
 _COARSE_WORK, _COARSE_WORK_PER_RATE = 1e7, 60
 _FEW_STATES = 3_000
@@ -63,9 +63,17 @@ def _quickly_ordered(chain: SparseChain, evenly: bool) -> Iterator[tuple[Array, 
             yield groups, coupling.shape[0], _work(coupling)
 
 
-def _downstream(chain: SparseChain) -> tuple[Array, int, float] | None:
-    found = elimination.topological_order(chain.rates) if chain.size > _FEW_STATES else None
-    return found if found and found[2] <= 100 * chain.rates.nnz else None
+_PLAIN_ORDERS: WeakKeyDictionary[SparseChain, tuple[str, Array, int, float] | None] = WeakKeyDictionary()
+
+
+def _plain_order(chain: SparseChain) -> tuple[str, Array, int, float] | None:
+    """The name, states, entries and work of an order that costs nothing to find, if one is good enough."""
+    if chain not in _PLAIN_ORDERS:
+        orders = {"banded": elimination.banded_order, "topological": elimination.topological_order}
+        found = ((name, order(chain.rates)) for name, order in orders.items() if chain.size > _FEW_STATES)
+        good = ((name, *each) for name, each in found if each and each[2] <= 100 * chain.rates.nnz)
+        _PLAIN_ORDERS[chain] = next(good, None)
+    return _PLAIN_ORDERS[chain]
 
 
 _PREDICTIONS: WeakKeyDictionary[SparseChain, float] = WeakKeyDictionary()
@@ -73,8 +81,8 @@ _PREDICTIONS: WeakKeyDictionary[SparseChain, float] = WeakKeyDictionary()
 
 def _predicted_work(chain: SparseChain) -> float:
     """That of a coarse copy, scaled up as on a plane: by the size to the power 3/2."""
-    if chain not in _PREDICTIONS and (downstream := _downstream(chain)):
-        _PREDICTIONS[chain] = downstream[2]
+    if plain := _plain_order(chain):
+        return plain[3]
     if chain not in _PREDICTIONS:
         _, size, work = next(_quickly_ordered(chain, evenly=True))
         _PREDICTIONS[chain] = work * (chain.size / size) ** 1.5
@@ -90,8 +98,8 @@ class _Order:
     def __init__(self, chain: SparseChain, progress: Progress) -> None:
         progress(f"ordering {chain.size:,} states")
         self._chain, self._progress = chain, progress
-        if downstream := _downstream(chain):
-            self._library, (self._order, self._entries, self.work) = "topological", downstream
+        if plain := _plain_order(chain):
+            self._library, self._order, self._entries, self.work = plain
         else:
             self._order, self._library = elimination.fill_reducing_order(
                 pattern := elimination.symmetric_pattern(chain.rates)
@@ -197,7 +205,7 @@ def visits(rates: Any) -> Array:
 
 def _from(start: int, chain: SparseChain) -> SparseChain:
     kept = csgraph.breadth_first_order(chain.rates, start, return_predecessors=False)
-    return SparseChain(sparse.csr_array(chain.rates[kept][:, kept]), chain.exits[kept], chain.rate_error)
+    return SparseChain(graph.among(chain.rates, kept), chain.exits[kept], chain.rate_error)
 
 
 def _by_way_of(hub: int, chain: SparseChain, rtol: float, std: bool, progress: Progress) -> Solved:

@@ -165,6 +165,11 @@ def _cell_sums(
     return sums
 
 
+def _shared(indptr: Array, lo: int, hi: int) -> list[tuple[int, int]]:
+    parts = 1 + int(indptr[hi] - indptr[lo]) // _TASK_EDGES
+    return list(pairwise(int(lo + (hi - lo) * part // parts) for part in range(parts + 1)))
+
+
 class StoredCycle:
     """The ``Cycle`` of a sparse chain. ``exponents`` gives the power of two that scales each state."""
 
@@ -173,28 +178,29 @@ class StoredCycle:
         self.work = np.empty(self.size)
         self.rounding = 2 * chain.rate_error + (9 + chain.exits.shape[1]) * UNIT_ROUNDOFF
         self.out = row_sums(chain.rates.indptr, chain.rates.data, chain.exits.sum(axis=1))
-        into = chain.rates.T.tocsr(copy=True)
+
+    @cached_property
+    def _into(self) -> Any:
+        into = self.chain.rates.T.tocsr(copy=True)
         into.sort_indices()
         into.data[: into.indptr[1]] = 0.0  # a return to the start ends the cycle
-        self._into = into
-        self._tasks = self._share(0, self.size)
-        for lo, hi in self._tasks:
+        for lo, hi in _shared(into.indptr, 0, self.size):
             edges, degree = slice(into.indptr[lo], into.indptr[hi]), np.diff(into.indptr[lo : hi + 1])
             shift = self.exponents[into.indices[edges]] - np.repeat(self.exponents[lo:hi], degree)
             shift = shift.clip(-4000, 4000).astype(np.int32)
             into.data[edges] = np.ldexp(into.data[edges] / np.repeat(self.out[lo:hi], degree), shift)
+        return into
 
-    def _share(self, lo: int, hi: int) -> list[tuple[int, int]]:
-        indptr = self._into.indptr
-        parts = 1 + int(indptr[hi] - indptr[lo]) // _TASK_EDGES
-        return list(pairwise(int(lo + (hi - lo) * part // parts) for part in range(parts + 1)))
+    @cached_property
+    def _tasks(self) -> list[tuple[int, int]]:
+        return _shared(self._into.indptr, 0, self.size)
 
     @cached_property
     def _stages(self) -> list[list[slice]]:
         if self.chain.levels is None:
             return [[slice(0, self.size)]]
         edges = [0, *(np.flatnonzero(np.diff(self.chain.levels)) + 1), self.size]
-        return staged([lo, *(cut for _, cut in self._share(lo, hi))] for lo, hi in pairwise(edges))
+        return staged([lo, *(cut for _, cut in _shared(self._into.indptr, lo, hi))] for lo, hi in pairwise(edges))
 
     @cached_property
     def _flow(self) -> Array:

@@ -64,6 +64,13 @@ def closed_classes(rates: Any) -> tuple[Array, Array]:
     return labels, np.flatnonzero(~leaky)
 
 
+def among(rates: Any, kept: Array) -> Any:
+    """The rates between these states, in this order. None may lead to a state that is left out."""
+    rows, place = rates[kept], np.empty(rates.shape[0], rates.indices.dtype)
+    place[kept] = np.arange(kept.size)
+    return sparse.csr_array((rows.data, place[rows.indices], rows.indptr), (kept.size,) * 2)
+
+
 def likeliest_path_weights(rates: Any, out: Array) -> Array:
     """log2 of the chance of the likeliest path from state 0 to each state."""
     cost = np.log2(np.repeat(out, np.diff(rates.indptr))) - np.log2(rates.data) + 1e-9

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .._support.compiled import Array
 from .._support.errors import InputError
@@ -48,13 +47,13 @@ def solve(
         mantissas[kept] = 1.0
         return Law(mantissas, exponents, 0.0, "one absorbing state")
 
-    rates = sparse.csr_array(chain.rates[kept][:, kept])
+    rates = chain.rates if kept.size == chain.size else graph.among(chain.rates, kept)
     busiest = int(np.argmax(choice.visits(rates)))
     order = np.concatenate([[busiest], np.delete(np.arange(kept.size), busiest)])
     kept = kept[order]
     groups = None if chain.groups is None else np.concatenate([[-1], chain.groups[kept[1:]]])
     levels = None if chain.levels is None else np.concatenate([[-1], chain.levels[kept[1:]]])
-    rates = sparse.csr_array(rates[order][:, order])
+    rates = graph.among(rates, order)
     cycle_chain = graph.SparseChain(rates, np.zeros((kept.size, 0)), chain.rate_error, groups, levels)
 
     def cycle_time(solver: choice.StoredSolver, name: str) -> tuple[renewal.Occupancy, Array, str]:

@@ -16,75 +16,126 @@ from numpy import uint64
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..._support.compiled import Array, lazy_kernel, leaf
+from ..._support.compiled import Array, can_compile, lazy_kernel, leaf
 from ..._support.numbers import UNIT_ROUNDOFF
 from .. import certificate, refinement
 from ..cycle import StoredCycle, add_compensated
 from ..graph import SparseChain
+from .lanes import LANES, add_multiple
 from .wide import BITS, EMPTY, add, lowered, normal, to_binary
 
 BYTES_PER_ENTRY = 32
+_LEVELS = 3
+_WORTH_LANES = 100_000, 12  # entries in all, and in a row
 
 
 @leaf
-def _next_block(touched: Array, regions: Array, block: int) -> int:
-    """The first block from this one on that is marked. Regions that are passed lose their marks."""
-    while block < touched.size:
-        if block and not block & 63:
-            regions[(block >> 6) - 1] = 0
-        if touched[block]:
+def _mark(marks: Array, column: int) -> None:
+    """Row 0 of ``marks`` has a bit for each column, 32 to a word, and each further row a bit for each word before."""
+    for level in range(_LEVELS):
+        marks[level, uint64(column >> 5)] |= 1 << (column & 31)
+        column >>= 5
+
+
+@leaf
+def _lowest_bit(word: int) -> int:
+    return int(np.float64(word & -word).view(np.int64) >> 52) - 1023
+
+
+@leaf
+def _take_first(marks: Array) -> int:
+    """The lowest marked column, which loses its mark; or −1. So a row costs no pass over all columns."""
+    at = 0
+    while not marks[_LEVELS - 1, at]:
+        at += 1
+        if at > marks.shape[1] >> 5 * (_LEVELS - 1):
+            return -1
+    for level in range(_LEVELS - 1, -1, -1):
+        at = 32 * at + _lowest_bit(marks[level, uint64(at)])
+    for level in range(_LEVELS):
+        word = uint64(at >> 5 * (level + 1))
+        marks[level, word] &= marks[level, word] - 1
+        if marks[level, word]:
             break
-        block += 1 if regions[block >> 6] else 64 - (block & 63)
-    return block
+    return at
+
+
+@leaf
+def _normalise(rows: Array, row_powers: Array, k: int) -> None:
+    for lane in range(rows.shape[1]):
+        rows[k, lane], row_powers[k, lane] = normal(rows[k, lane], np.int64(row_powers[k, lane]))
+
+
+@leaf
+def _pass_on(rows: Array, row_powers: Array, k: int, factors: Any, marks: Array) -> None:
+    """Add each row's rate to state k, times k's chances to jump, to that row."""
+    bounds, columns, values, powers = factors
+    for p in range(uint64(bounds[k, 1] + 1), uint64(bounds[k, 2])):
+        to = np.int64(columns[p])
+        if not marks[0, uint64(to >> 5)] >> (to & 31) & 1:
+            _mark(marks, to)
+        if rows.shape[1] == LANES:
+            add_multiple(rows, row_powers, to, k, values[p], powers[p])
+        else:
+            term, power = rows[k, 0] * values[p], np.int64(row_powers[k, 0]) + powers[p]
+            rows[to, 0], row_powers[to, 0] = add(rows[to, 0], np.int64(row_powers[to, 0]), term, power)
+
+
+@leaf
+def _keep(rows: Array, row_powers: Array, i: int, lane: int, held: Array, factors: Any) -> None:
+    """Move row i from its lane to the factors, and turn its rates to later states into chances."""
+    bounds, columns, values, powers = factors
+    used, top = bounds[i - 1, 2] if i else 0, EMPTY
+    bounds[i, 0] = used
+    for k in held:
+        if k == i:  # a loop back to the state itself is dropped, not subtracted
+            bounds[i, 1] = used
+        if k == i or rows[k, lane]:
+            columns[used] = k
+            values[used], powers[used] = normal(rows[k, lane], np.int64(row_powers[k, lane]))
+            top, used = max(top, powers[used] if k > i else EMPTY), used + 1
+        rows[k, lane], row_powers[k, lane] = 0.0, EMPTY
+    pivot, bounds[i, 2] = bounds[i, 1], used
+    total = lost = 0.0
+    for p in range(pivot + 1, used):
+        total, lost = add_compensated(total, lost, lowered(values[p], top - powers[p]))
+    values[pivot], powers[pivot] = normal(total + lost, top)
+    for p in range(pivot + 1, used):
+        values[p], powers[p] = normal(values[p] / values[pivot], powers[p] - powers[pivot])
 
 
 @lazy_kernel
-def _factor(indptr: Array, indices: Array, rates: Array, scales: Array, room: int) -> tuple[Array, Array, Array, Array]:
-    """Row by row: the rates to earlier states, the pivot, the jump chances to later states and out (column n)."""
-    n = indptr.size - 1
-    bounds = np.zeros((n, 3), np.int64)  # a row's start, its pivot, its end
-    columns, values, powers = np.empty(room, np.int32), np.empty(room), np.empty(room, np.int32)
-    row, row_power = np.zeros(n + 1), np.zeros(n + 1, np.int64)
-    # Which blocks of 64 columns hold an entry, and which blocks of 64 blocks: a row costs no pass over all columns.
-    touched, regions = np.zeros(n // 4096 * 64 + 64, np.int8), np.zeros(n // 4096 + 1, np.int8)
-    for j in range(n + 1):
-        row_power[j] = EMPTY
-    used = 0
-    for i in range(n):
-        for p in range(indptr[i], indptr[i + 1]):
-            row[indices[p]], row_power[indices[p]] = normal(rates[p], scales[p])
-            touched[indices[p] >> 6] = regions[indices[p] >> 12] = 1
-        touched[i >> 6] = regions[i >> 12] = 1
-        bounds[i, 0], top = used, EMPTY
-        block = _next_block(touched, regions, 0)
-        while block < touched.size:
-            for k in range(block << 6, min((block + 1) << 6, n + 1)):
-                if k == i:  # a loop back to the state itself is dropped, not subtracted
-                    bounds[i, 1], columns[used] = used, i
-                    used += 1
-                elif row[k] != 0.0:
-                    value, power = normal(row[k], row_power[k])
-                    columns[used], values[used], powers[used] = k, value, power
-                    used += 1
-                    if k > i:
-                        top = max(top, power)
-                    else:
-                        for p in range(bounds[k, 1] + 1, bounds[k, 2]):
-                            q = uint64(p)
-                            to = uint64(columns[q])
-                            row[to], row_power[to] = add(row[to], row_power[to], value * values[q], power + powers[q])
-                            touched[to >> uint64(6)] = regions[to >> uint64(12)] = 1
-                row[k], row_power[k] = 0.0, EMPTY
-            touched[block] = 0
-            block = _next_block(touched, regions, block + 1)
-        pivot, bounds[i, 2] = bounds[i, 1], used
-        total = lost = 0.0
-        for p in range(pivot + 1, used):
-            total, lost = add_compensated(total, lost, lowered(values[p], top - powers[p]))
-        values[pivot], powers[pivot] = normal(total + lost, top)
-        for p in range(pivot + 1, used):
-            values[p], powers[p] = normal(values[p] / values[pivot], powers[p] - powers[pivot])
-    return bounds, columns, values, powers
+def _factor(
+    spans: Array, indices: Array, rates: Array, scales: Array, rows: Array, row_powers: Array, factors: Any
+) -> None:
+    """Row by row: the rates to earlier states, the pivot, the jump chances to later states and out (column n).
+
+    Neighbouring rows need nearly the same earlier ones, so ``LANES`` of them can be worked side by side in ``rows``.
+    """
+    n, lanes = len(spans), rows.shape[1]
+    marks, held = np.zeros((_LEVELS, n // 32 + 2), np.int64), np.empty(n + 1, np.int64)
+    for first in range(0, n, lanes):
+        end, count = min(first + lanes, n), 0
+        for i in range(first, end):
+            for p in range(spans[i, 0], spans[i, 1]):
+                rows[indices[p], i - first], row_powers[indices[p], i - first] = normal(rates[p], scales[p])
+                _mark(marks, indices[p])
+            _mark(marks, i)
+        while True:
+            k = _take_first(marks)
+            if k < 0:
+                break
+            held[count], count = k, count + 1
+            if k < first:
+                _normalise(rows, row_powers, k)
+                _pass_on(rows, row_powers, k, factors, marks)
+        for i in range(first, end):
+            _keep(rows, row_powers, i, i - first, held[:count], factors)
+            if i + 1 < end:
+                _normalise(rows, row_powers, i)
+                _pass_on(rows, row_powers, i, factors, marks)
+        while _take_first(marks) >= 0:
+            pass
 
 
 @lazy_kernel
@@ -110,8 +161,14 @@ def _substitute(bounds: Array, columns: Array, values: Array, powers: Array, x: 
 
 def _wide(values: Array, exponents: Array) -> tuple[Array, Array]:
     mantissas, shifts = np.frexp(values)
-    coarse, fine = np.divmod(exponents + shifts, BITS)
-    return np.ldexp(mantissas, fine.astype(np.int32)), coarse
+    coarse = (exponents + shifts) // BITS
+    return np.ldexp(mantissas, (exponents + shifts - BITS * coarse).astype(np.int32)), coarse
+
+
+def _aligned(value: Any, rows: int, lanes: int) -> Array:
+    """Full of this value, and starting on a cache line."""
+    flat = np.full(rows * lanes + 16, value)
+    return flat[-flat.ctypes.data % 64 // flat.itemsize :][: rows * lanes].reshape(rows, lanes)
 
 
 class Factors:
@@ -120,17 +177,22 @@ class Factors:
     ``edges`` is CSR, with a last column for the ends of a cycle, and each rate is multiplied by 2^``exponents``.
     """
 
-    def __init__(self, edges: Any, exponents: Array, order: Array, entries: int) -> None:
-        self._order, size = order, order.size
-        places = sparse.csr_array((np.arange(edges.nnz), edges.indices, edges.indptr), edges.shape)[order]
-        columns = np.append(np.argsort(order), size)[places.indices]
-        rates = _wide(edges.data[places.data], exponents[places.data])
-        self._factors = _factor(places.indptr.astype(np.int64), columns, *rates, 2 * (entries + size))
-        self.updates = int((self._factors[0][:, 1] - self._factors[0][:, 0]).sum())
+    def __init__(self, edges: Any, exponents: Array | None, order: Array, entries: int) -> None:
+        size = order.size
+        self._position = np.empty(size, np.int64)
+        self._position[order] = np.arange(size)
+        lanes = LANES if can_compile() and entries > max(_WORTH_LANES[0], _WORTH_LANES[1] * size) else 1
+        spans = np.column_stack([edges.indptr[order], edges.indptr[order + 1]]).astype(np.int64)
+        rates = (edges.data, np.zeros(edges.nnz, np.int64)) if exponents is None else _wide(edges.data, exponents)
+        bounds, room = np.zeros((size, 3), np.int64), 2 * (entries + size)  # a row's start, its pivot, its end
+        self._factors = bounds, np.empty(room, np.int32), np.empty(room), np.empty(room, np.int32)
+        rows = (_aligned(value, size + 1, lanes) for value in (0.0, np.int32(EMPTY)))
+        _factor(spans, np.append(self._position, size)[edges.indices], *rates, *rows, self._factors)
+        self.updates = int((bounds[:, 1] - bounds[:, 0]).sum())
 
     def occupancy(self, flow: Array, exponents: Array) -> tuple[Array, Array]:
         """Mantissas and binary exponents of the time spent in each state, given those of the flow put in."""
-        size, position = self._order.size, np.argsort(self._order)
+        size, position = self._position.size, self._position
         x, x_power = np.zeros(size + 1), np.zeros(size + 1, np.int64)
         x[position[: flow.size]], x_power[position[: flow.size]] = _wide(flow, exponents)
         _substitute(*self._factors, x, x_power)
@@ -148,7 +210,7 @@ class Elimination:
         rates.data[rates.indices == 0] = 0.0
         rates.eliminate_zeros()
         edges = sparse.hstack([rates, sparse.csr_array(ends)], format="csr")
-        self._factors = Factors(edges, np.zeros(edges.nnz, np.int64), order, entries)
+        self._factors = Factors(edges, None, order, entries)
         # By the matrix-tree theorem x is a ratio of polynomials with positive coefficients, each of degree
         # one in every row. An update of a row rounds it five times, and substitution adds once per entry.
         roundings = 12 * (self._factors.updates + 2) + (size + 2) * (16 + 2 * chain.exits.shape[1])
@@ -206,6 +268,14 @@ def fill_reducing_order(pattern: Any) -> tuple[Array, str]:
         except ImportError:
             pass
     return scipy_order(pattern), "SuperLU"
+
+
+def banded_order(rates: Any) -> tuple[Array, int, float]:
+    """The states as they come, with bounds as from ``fill`` that go by the longest move. It suits a queue."""
+    size, start = rates.shape[0], rates.indptr[1]
+    source, target = np.repeat(np.arange(1, size, dtype=np.int32), np.diff(rates.indptr[1:])), rates.indices[start:]
+    width = int(np.abs((source - target)[target > 0]).max(initial=0)) + 1
+    return np.arange(size), size * width + int(start), float(size * width**2)
 
 
 def topological_order(rates: Any) -> tuple[Array, int, float] | None:
