@@ -114,14 +114,23 @@ def result(text: str, *expressions: Any, status: str) -> None:
         print(textwrap.indent(f"RESULT ({status})\n\n{body}", "| ", lambda _: True), end="\n\n")
 
 
+def _is_rational(part: Any) -> bool:
+    """Whether it is a quotient of polynomials, which arithmetic alone can compare with zero."""
+    plain = part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer)
+    return bool(part.is_Rational or type(part) is sp.Symbol or (plain and all(map(_is_rational, part.args))))
+
+
 def _agree(derived: Any, claimed: Any, tolerance: float) -> bool:
     if isinstance(derived, list | tuple):
         return all(_agree(one, other, tolerance) for one, other in zip(derived, claimed, strict=True))
     if tolerance:
         return bool(abs(sp.N(claimed, 30) / sp.N(derived, 30) - 1) <= tolerance)
-    return bool(
-        derived == claimed or sp.cancel(sp.expand(derived - claimed)) == 0 or sp.simplify(derived - claimed) == 0
-    )
+    if derived == claimed:
+        return True
+    difference = derived - claimed + sp.S.Zero
+    if isinstance(difference, sp.Expr) and _is_rational(difference):
+        return bool(sp.QQ.frac_field(sp.Dummy(), *difference.free_symbols).from_sympy(difference) == 0)
+    return bool(sp.cancel(sp.expand(difference)) == 0 or sp.simplify(difference) == 0)
 
 
 def check(claim: str, derived: Any, claimed: Any, *, wrong: Any, tolerance: float = 0) -> None:

@@ -102,4 +102,4 @@ def test_an_estimate_leaves_the_warning_filters_as_they_were():
     ve.sorting_time(ve.SortingModel(n_a=70, n_b=70, ratio=0.31), estimate=True, std=False)  # imports add their own
     before = list(warnings.filters)
     ve.sorting_time(ve.SortingModel(n_a=70, n_b=70, ratio=0.37), estimate=True, std=False)
-    assert warnings.filters == before and not any("AAA" in str(entry) for entry in before)
+    assert warnings.filters == before and not any("AAA failed to converge within" in str(entry) for entry in before)

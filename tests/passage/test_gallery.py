@@ -158,3 +158,13 @@ def test_fast_reactions_beside_slow_ones_are_iterated_and_refined():
     problem = gallery.Problem(generator, log_law=np.sum(at * math.log(3) - special.gammaln(at + 1), axis=0))
     law = problem.solve()
     assert law.method == "multilevel" and problem.error(law) <= law.rel_error_bound <= 1e-8
+
+
+@pytest.mark.parametrize("make", [gallery.tandem, gallery.gene_switch, gallery.network])
+def test_rows_side_by_side_give_the_same_bits_as_one_by_one(make, monkeypatch):
+    problem, found = make(2_500), []
+    for least in (0, 0), (math.inf, 0):
+        monkeypatch.setattr(elimination, "_WORTH_LANES", least)
+        result = problem.solve()
+        found.append(result.log10_probabilities if problem.target is None else [result.mean, result.std])
+    assert np.array_equal(*found) and result.method.startswith("elimination")

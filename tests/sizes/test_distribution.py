@@ -5,12 +5,14 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from flint import arb
 from hypothesis import given
 from hypothesis import strategies as st
 from references import log10, rel_error, rows
 from scipy import stats
 
 import vesort_exact as ve
+from vesort_exact._support.balls import precision, to_fmpq
 from vesort_exact._support.progress import silent
 from vesort_exact.sizes import counts
 
@@ -132,3 +134,15 @@ def test_sampled_share_has_an_honest_standard_error():
     scores = [(law.largest_share - exact.largest_share) / law.largest_share_std_error for law in sampled]
     assert exact.largest_share_std_error is None
     assert abs(np.mean(scores)) < 0.35 and 0.7 < np.std(scores) < 1.3
+
+
+@pytest.mark.parametrize("guess", [Fraction(1, 3), 0], ids=["enough bits", "too few at first"])
+def test_a_small_ratio_goes_by_floating_balls_and_holds_the_fractions(guess, monkeypatch):
+    monkeypatch.setattr(counts, "_CANCELLED", guess)
+    monkeypatch.setattr(counts, "_PROVED_BITS", 56 if guess else 6)
+    said, ratio = [], Fraction(1, 50)
+    balls = counts.proved(60, ratio, 5000, said.append)
+    assert len({line.split(" at ")[1] for line in said}) == (1 if guess else 2) and "5,000" not in said[-1]
+    with precision(300):
+        assert all(ball.contains(arb(to_fmpq(true))) for ball, true in zip(balls, counts.exact(60, ratio), strict=True))
+    assert min(ball.rel_accuracy_bits() for ball in balls) > counts._PROVED_BITS

@@ -46,7 +46,8 @@ class MatrixFreeCycle:
     def _set_weights(self, model: SortingModel) -> None:
         """Each rate into an aggregate, in that aggregate's scale and over its rate out without shedding."""
         units, k, shed = model.n_b, float(model.ratio), float(shedding_rate(model.phi_star))
-        self._beyond = 0.3 * k / (k + shed / 3)  # over-relaxation pays as far as what is shed fuses again
+        # Over-relaxation pays as far as what is shed fuses again, and less once k is so large that it does so at once.
+        self._beyond = 0.36 * float(model.phi0) * k / (k + shed / 5) / (1 + k / (1.2 * units))
         budding, fusing_back = np.zeros((2, 3 * units + 1))
         for gone in range(units):
             rates = mother_rates(Fraction(units - gone), model.n_a, model.ratio, model.phi_star, reduced=False)

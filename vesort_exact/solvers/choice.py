@@ -31,7 +31,7 @@ from .iterative.multilevel import Multilevel, RefinedIteration
 
 # Work is counted in the operations of an elimination, which take about a nanosecond each.
 _WORK_WITH_GROUPS = 1e8  # past this, iterating is faster if the chain comes with good groups
-_SMALL_WORK, _WORK_PER_RATE = 5e9, 8000  # and past both of these, if it does not
+_SMALL_WORK, _WORK_PER_RATE = 2e9, 3500  # and past both of these, if it does not
 _MOST_WORK = 5e11
 _COARSE_WORK, _COARSE_WORK_PER_RATE = 1e7, 60
 _FEW_STATES = 3_000

@@ -223,7 +223,7 @@ class Elimination:
         mantissas, exponents = self._factors.occupancy(rhs * cycle.out[: rhs.size], cycle.exponents[: rhs.size])
         return np.asarray(np.ldexp(mantissas, (exponents - cycle.exponents).clip(-1100, 1000).astype(np.int32)))
 
-    def solve(self, rhs: Array, tolerance: float) -> tuple[Array, float]:
+    def solve(self, rhs: Array, tolerance: float, near: Array | None = None) -> tuple[Array, float]:
         """x and its proved error: the count of roundings; or, where they are needed, a refinement or a certificate."""
         x = self._scaled(rhs)
         own = self._rounding if x.min() > 1e-300 and x.max() < 1e300 else math.inf

@@ -9,6 +9,7 @@ the steps of ‖(B W − W G) z‖₁, and of the rounding.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,7 @@ import numpy as np
 from numpy import uint64
 from scipy import sparse
 
-from ..._support.compiled import Array, kernel
+from ..._support.compiled import Array, kernel, leaf, reordering_kernel
 from ..._support.numbers import UNIT_ROUNDOFF
 from ..._support.progress import Progress, status
 from ..cycle import row_times
@@ -26,7 +27,7 @@ MOST_VECTORS = 64
 _AIM, _GOOD_ENOUGH = 6e-11, 6e-10
 _CHECKED_FROM = 1e-10  # the weight of the last vector from which the error is worth working out
 _SAMPLES = 20  # of the path, each time that its length doubles
-_SOLVE_TOLERANCE = 1e-14
+_SOLVE_TOLERANCE, _MOST_INNER = 3e-14, 41
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,67 @@ class Projection:
     step_errors: Array
 
 
-@kernel
-def _solve_triangle(rising: bool, indptr: Array, indices: Array, weights: Array, x: Array) -> None:
+@leaf
+def _solve_triangle(rising: bool, half: Any, x: Array) -> None:
     for step in range(x.size):
         i = step if rising else x.size - 1 - step
-        x[i] += row_times(indptr, indices, weights, i, x)
+        x[i] += row_times(half[0], half[1], half[2], i, x)
+
+
+@reordering_kernel
+def _dot(one: Array, two: Array) -> float:
+    total = 0.0
+    for i in range(one.size):
+        total += one[i] * two[i]
+    return total
+
+
+@reordering_kernel
+def _least_residual(lower: Any, upper: Any, x: Array, rtol: float, space: Array, triangle: Array) -> None:
+    """GMRES between the two halves of a symmetric Gauss–Seidel sweep, which saves a product with the matrix (Eisenstat,
+    SIAM J. Sci. Stat. Comput. 2, 1, 1981). x goes from the right-hand side to the solution.
+
+    scipy's spends three quarters of its time outside these products, on a pass through memory for each operation.
+    """
+    turns, left, size = np.zeros((len(space), 2)), np.zeros(len(space)), 0
+    _solve_triangle(True, lower, x)
+    for size in range(len(space)):
+        column, new = triangle[size], space[size]
+        if size:
+            for i in range(x.size):
+                new[i] = space[size - 1, i]
+            _solve_triangle(False, upper, new)
+            for i in range(x.size):
+                x[i] = space[size - 1, i] - new[i]
+            _solve_triangle(True, lower, x)
+            for i in range(x.size):
+                x[i] += new[i]
+        for at in range(size):
+            column[at] = _dot(space[at], x)
+            for i in range(x.size):
+                x[i] -= column[at] * space[at, i]
+        length = math.sqrt(_dot(x, x))
+        for i in range(x.size):
+            new[i] = x[i] * (1 / (length + 1e-300))
+        if not size:
+            left[0] = goal = length
+            continue
+        for at in range(size - 1):  # Givens's rotations
+            (cos, sin), one, two = turns[at], column[at], column[at + 1]
+            column[at], column[at + 1] = cos * one + sin * two, cos * two - sin * one
+        both = math.hypot(column[size - 1], length)
+        turns[size - 1, 0], turns[size - 1, 1], column[size - 1] = column[size - 1] / both, length / both, both
+        left[size - 1], left[size] = left[size - 1] * turns[size - 1, 0], -left[size - 1] * turns[size - 1, 1]
+        if not abs(left[size]) > rtol * goal:
+            break
+    x.fill(0.0)
+    for at in range(size - 1, -1, -1):
+        weight = left[at] / triangle[at + 1, at]
+        for above in range(at):
+            left[above] -= weight * triangle[at + 1, above]
+        for i in range(x.size):
+            x[i] += weight * space[at, i]
+    _solve_triangle(False, upper, x)
 
 
 @kernel
@@ -64,28 +121,20 @@ def advance(columns: Array, z: Array, path: Array) -> None:
 
 
 def _resolvent(moves: Any, leaving: Array, shift: float) -> Callable[[Array, float], Array]:
-    """Solves with shift − B to a tolerance: GMRES between the two halves of a symmetric Gauss–Seidel sweep, which
-    saves a product with B (Eisenstat, SIAM J. Sci. Stat. Comput. 2, 1, 1981)."""
-    from scipy.sparse.linalg import LinearOperator, gmres
-
+    """Solves with shift − B to a tolerance."""
     pivots, halves = shift + leaving, []
     rows = np.repeat(np.arange(pivots.size, dtype=np.int32), np.diff(moves.indptr))
-    for own in (moves.indices > rows, moves.indices < rows):
+    for own in (moves.indices < rows, moves.indices > rows):
         indptr = np.append(0, np.cumsum(np.bincount(rows[own], minlength=pivots.size)))
         halves.append((indptr, moves.indices[own].astype(np.int32), moves.data[own] / pivots[rows[own]]))
     del rows
+    space, triangle = np.empty((_MOST_INNER, pivots.size)), np.empty((_MOST_INNER, _MOST_INNER))
 
-    def half(rising: bool, x: Array) -> Array:
-        indptr, indices, weights = halves[rising]
-        _solve_triangle(rising, indptr, indices, weights, x)
-        return x
+    def solve(b: Array, rtol: float) -> Array:
+        _least_residual(halves[0], halves[1], x := b / pivots, rtol, space, triangle)
+        return np.asarray(x)
 
-    def applied(x: Array) -> Array:
-        fallen = half(False, x.copy())
-        return fallen + half(True, x - fallen)
-
-    operator = LinearOperator((pivots.size,) * 2, applied, dtype=float)
-    return lambda b, rtol: half(False, gmres(operator, half(True, b / pivots), rtol=rtol, restart=40, maxiter=1)[0])
+    return solve
 
 
 def _samples(generator: Array, z: Array, steps: float) -> tuple[Array, Array]:

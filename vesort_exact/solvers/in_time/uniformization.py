@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numba.extending import register_jitable
@@ -34,7 +34,7 @@ from . import steppers
 from .steppers import DISTANCE, LOST, MASS, ROUNDING, Direct, Projected
 
 _SOLVE_TOLERANCE = 1e-11
-_GOOD_ENOUGH = 1e-9
+_GOOD_ENOUGH, _NEARLY_SETTLED = 1e-9, 1e-8
 _MOST_ROUNDS, _TAIL_ROUNDS = 60, 8
 
 
@@ -48,19 +48,30 @@ class QuasiStationary:
     stays: Array
 
 
-def _inverse_step(solver: StoredSolver, time: renewal.Occupancy, current: Array) -> tuple[Array, Ball, float] | None:
-    """λq' and λ for the law q of ``current``, and the relative error of each; None if the solve falls short."""
+class _Step(NamedTuple):
+    """λq' and λ for a law q, the relative error of each, and the time from q until the first return or exit."""
+
+    after: Array
+    decay: Ball
+    noise: float
+    first: Array
+
+
+def _inverse_step(
+    solver: StoredSolver, time: renewal.Occupancy, current: Array, last: _Step | None, loose: float = 0.0
+) -> _Step | None:
+    """None if the solve falls short. One that is ``loose`` serves only as the start of the next."""
     cycle, (length, flows) = solver.cycle, solver.cycle.totals(time.x)
     rhs, power = cycle.holding(current)
-    first, error = solver.solve(rhs, _SOLVE_TOLERANCE)  # the time until the first return or exit
-    if not error < _GOOD_ENOUGH:
+    first, error = solver.solve(rhs, max(_SOLVE_TOLERANCE, loose), last.first if last else None)
+    if not error < max(_GOOD_ENOUGH, 2 * loose):
         return None
     with precision(96):
         cycles = wide_sum(first * cycle.chain.rates[:, [0]].toarray().ravel(), cycle.exponents, 0.0) / sum(flows)
         total = cycles * length + cycle.totals(first)[0]
         decay = cycle.totals(current)[0] / (total * ball(1, power))
         after = float((cycles * length / total).mid()) * time.x + float((length / total).mid()) * first
-    return after, decay, 3 * (error + 2 * time.error + cycle.rounding) + 400 * UNIT_ROUNDOFF
+    return _Step(after, decay, 3 * (error + 2 * time.error + cycle.rounding) + 400 * UNIT_ROUNDOFF, first)
 
 
 def tail_bound(solver: StoredSolver, wait: float) -> float:
@@ -69,11 +80,11 @@ def tail_bound(solver: StoredSolver, wait: float) -> float:
     If q' Q = −q ≤ −μ q' in every entry, the law from state 0 stays below e^{−μt} q'/q'[0].
     """
     time = _occupancy(solver, _SOLVE_TOLERANCE)
-    current, least = time.x, 1.0
+    current, least, step = time.x, 1.0, None
     for _ in range(_TAIL_ROUNDS):
-        if (step := _inverse_step(solver, time, current)) is None:
+        if (step := _inverse_step(solver, time, current, step)) is None:
             break
-        after, decay, noise = step
+        after, decay, noise, _ = step
         slowest = unpack(decay)[1] + math.log10(float((current / after).min()) * (1 - 2 * noise))
         start = solver.cycle.shares(after)[0] * (1 - 2 * noise)
         least = min(least, (float(decayed(np.array(wait), slowest)) + 1e-300) / max(start, 1e-300))
@@ -83,14 +94,17 @@ def tail_bound(solver: StoredSolver, wait: float) -> float:
 
 def find(solver: StoredSolver, time: renewal.Occupancy) -> QuasiStationary | None:
     """None if the iteration is slow. No eigenvalue then stands apart, and survival dies out soon anyway."""
-    cycle, current, before = solver.cycle, time.x, np.inf
+    cycle, current, step = solver.cycle, time.x, None
+    with precision(96):
+        before = float(sum(cycle.totals(time.x)[1]))  # a cycle's law differs from q by about its chance to exit
     for done in range(_MOST_ROUNDS):
-        if (step := _inverse_step(solver, time, current)) is None:
+        loose = before / 100 if before > _NEARLY_SETTLED else 0.0
+        if (step := _inverse_step(solver, time, current, step, loose)) is None:
             return None
-        after, decay, noise = step
+        after, decay, noise, _ = step
         law = cycle.shares(current)
         gap = float(np.abs(cycle.shares(after) - law).sum())
-        if gap <= noise:
+        if gap <= noise and not loose:
             exits = cycle.chain.exits.sum(axis=1)
             stays = cycle.shares(after, exits) / np.where(exits > 0, exits, 1.0)
             return QuasiStationary(law, decay, gap + noise, stays) if gap + noise < _GOOD_ENOUGH else None

@@ -245,9 +245,12 @@ class Multilevel(Generic[Operator]):
                     return proved
         return certificate.amplification(self.cycle, y, x)
 
-    def solve(self, rhs: Array, tolerance: float) -> tuple[Array, float]:
-        """x, which must not be changed, and its proved error. That exceeds the tolerance if the iteration stalled."""
-        x = self._first(rhs)
+    def solve(self, rhs: Array, tolerance: float, near: Array | None = None) -> tuple[Array, float]:
+        """x, which must not be changed, and its proved error. That exceeds the tolerance if the iteration stalled.
+
+        ``near`` is the solution for a like right-hand side, to start from.
+        """
+        x = self._first(rhs) if near is None else near.copy()
         residual = self._converge(x, rhs, tolerance, "solving", _SLOTS)
         if self._proof:
             if (error := residual * self._proof.amplification) <= tolerance:
@@ -291,8 +294,8 @@ class RefinedIteration(Multilevel[StoredCycle]):
             raise not_reached(math.inf)
         return max(goal, floor)
 
-    def solve(self, rhs: Array, tolerance: float) -> tuple[Array, float]:
-        x, error = super().solve(rhs, tolerance)
+    def solve(self, rhs: Array, tolerance: float, near: Array | None = None) -> tuple[Array, float]:
+        x, error = super().solve(rhs, tolerance, near)
         if not self.cycle.chain.error_from_rates < tolerance < error < 0.1:
             return x, error
         goal = min(1e-3, max(0.1 * tolerance / error, 1e-8))
