@@ -44,7 +44,7 @@ def test_docstring_examples(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc((FUNCTIONS | CLASSES)[name])
     test = doctest.DocTestParser().get_doctest(text, {"ve": ve}, name, None, 0)
-    assert doctest.DocTestRunner().run(test).failed == 0
+    assert doctest.DocTestRunner().run(test).failed == 0 < len(test.examples)
 
 
 def test_every_type_that_is_returned_is_exported():

@@ -24,11 +24,11 @@ def fraction_text(value: Fraction) -> str:
     return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}"
 
 
-def round_up(bound: float) -> float:
-    """An error bound to two digits, never made smaller."""
+def round_up(bound: float, digits: int = 2) -> float:
+    """An error bound to so many digits, never made smaller."""
     if bound == 0 or not math.isfinite(bound):
         return bound
-    power = math.floor(math.log10(bound)) - 1
+    power = math.floor(math.log10(bound)) + 1 - digits
     return float(f"{math.floor(bound / 10.0**power * (1 + 1e-9)) + 1}e{power}")
 
 
@@ -61,26 +61,35 @@ def in_full(value: float, log10: float) -> str:
     return repr(float(value)) if wide is None else _spelled(_to_digits(wide, 16))
 
 
-def supported(value: float, rel_error: float, log10: float = math.nan) -> tuple[str, float]:
-    """A number cut to the digits that its error supports, and the relative error of that text.
+def supported(value: float, rel_error: float, log10: float = math.nan, most: int = 16) -> tuple[str, float]:
+    """A number cut to the digits that its error supports, or to the ``most``, and the relative error of that text.
 
     The true value is within one unit of the last digit shown.
     """
     number = _from_logarithm(value, log10) or Decimal.from_float(value)
     if not number:
         return "0", rel_error
-    for digits in range(16, 0, -1):
-        shown = _to_digits(number, digits)
-        error = rel_error + abs(float(_WIDE.subtract(_WIDE.divide(shown, number), 1))) * (1 + rel_error)
+    for digits in range(most, 0, -1):
+        cut = _to_digits(number, digits)
+        error = rel_error + abs(float(_WIDE.subtract(_WIDE.divide(cut, number), 1))) * (1 + rel_error)
         if error * float(number.scaleb(digits - 1 - number.adjusted(), _WIDE)) <= 1 - rel_error:
             break
-    return _spelled(shown), round_up(error) if error > rel_error else rel_error
+    return _spelled(cut), round_up(error) if error > rel_error else rel_error
 
 
-def estimated(value: float, rel_error: float, log10: float) -> tuple[str, float]:
+def estimated(value: float, rel_error: float, log10: float, most: int = 16) -> tuple[str, float]:
     """The same for an estimate, which gets a digit more, since a rough one would have too few to be of use."""
-    text, error = supported(value, rel_error / 10, log10)
+    text, error = supported(value, rel_error / 10, log10, most)
     return text, round_up(0.9 * rel_error + error * (1 + rel_error))
+
+
+def shown(value: float, log10: float, bound: float | None, estimate: float | None, most: int = 16) -> tuple[str, str]:
+    """A proved or estimated number for people, and the relative error of that text."""
+    if bound is None:
+        text, error = estimated(value, estimate or 0.0, log10, most)
+        return text, f"{error:g}"
+    text, error = supported(value, bound, log10, most)
+    return text, f"{round_up(error, 1):g}"
 
 
 def tiny_or_supported(value: float, rel_error: float) -> str:

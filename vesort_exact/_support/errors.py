@@ -42,15 +42,42 @@ class _Declined(Exception):
 
 
 class InputError(_Declined, ValueError):
-    """A parameter, file or chain is not valid. The message names the cause."""
+    """A parameter, file or chain is not valid. The message names the cause.
+
+    Examples
+    --------
+    >>> try:
+    ...     ve.SortingModel(n_a=1, n_b=2, ratio=-1)
+    ... except ve.InputError as error:
+    ...     print("ratio must not be negative" in str(error))
+    True
+    """
 
 
 class LimitError(InputError):
-    """A valid request is past a stated limit. The message names the way out."""
+    """A valid request is past a stated limit. The message names the way out.
+
+    Examples
+    --------
+    >>> try:
+    ...     ve.sorting_time(ve.SortingModel(n_a=250, n_b=1000, ratio=10))
+    ... except ve.LimitError as error:
+    ...     print("estimate=True" in str(error))
+    True
+    """
 
 
 class AccuracyError(_Declined, ArithmeticError):
-    """The requested accuracy could not be proved, so no number is returned."""
+    """The requested accuracy could not be proved, so no number is returned.
+
+    Examples
+    --------
+    >>> try:
+    ...     ve.sorting_time(ve.SortingModel(n_a=1, n_b=2, ratio=2), rtol=1e-17)
+    ... except ve.AccuracyError as error:
+    ...     print("raise rtol" in str(error))
+    True
+    """
 
 
 def not_reached(proved: float) -> AccuracyError:

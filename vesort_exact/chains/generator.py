@@ -13,7 +13,13 @@ from . import partitions, stored
 
 
 class Generator(NamedTuple):
-    """``matrix[i, j]`` is the rate from ``states[i]`` to ``states[j]``; every row sums to zero."""
+    """``matrix[i, j]`` is the rate from ``states[i]`` to ``states[j]``; every row sums to zero.
+
+    Examples
+    --------
+    >>> ve.generator(ve.SortingModel(n_a=1, n_b=2, ratio=2)).matrix.toarray()[0].tolist()
+    [-3.0, 3.0, 0.0]
+    """
 
     matrix: Any
     states: Sequence[Any]

@@ -1,4 +1,4 @@
-"""the master equation solved in time: the law of N_B, and the mean count of each daughter size"""
+"""the master equation solved in time: the distribution of N_B, and the mean count of each daughter size"""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ..formats.course_file import SUFFIXES, write_course
 from ..formats.records import aligned
 from ..model.sorting import describe, parameters
 from . import flags
-from .output import PICTURES, show
+from .output import PICTURES, show, unit_note, unit_of
 
 if TYPE_CHECKING:
     from ..passage.evolution import TimeCourse
@@ -24,12 +24,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--times", required=True, metavar="T1,T2,...", help="times, or a range such as 0:10:0.5")
     parser.add_argument("--n", help="units in a pure pool, in place of the mother's flags")
     flags.add_start_flag(parser)
-    parser.add_argument("--out", metavar="F", help="write the whole course (.csv or .json)")
+    parser.add_argument("--out", metavar="F", help="write the whole time course (.csv or .json)")
     parser.add_argument("--plot", metavar="F", help="draw it (.png, .pdf, .svg)")
 
 
-def _row(course: TimeCourse, at: int) -> dict[str, str]:
-    row, error = {"time": repr(float(course.times[at]))}, course.mean_error_bound
+def _row(course: TimeCourse, at: int, unit: str) -> dict[str, str]:
+    row, error = {f"time ({unit})": repr(float(course.times[at]))}, course.mean_error_bound
     if course.n_b_law is not None:
         for heading, name, bound in (
             ("not yet sorted", "survival", course.abs_error_bound),
@@ -60,10 +60,10 @@ def run(args: argparse.Namespace) -> None:
     if args.plot is not None:
         from ..plots import pictures
 
-        pictures.save_course(course, args.plot)
-    lines = [f"Time course: {describe(model)}"]
+        pictures.save_course(course, args.plot, args.time_unit)
+    lines = [f"Time course: {describe(model, args.time_unit)}", *unit_note(args)]
     if not args.json and (course.times.size <= _ROWS_SHOWN or not (args.out or args.plot)):
-        rows = [_row(course, at) for at in range(course.times.size)]
+        rows = [_row(course, at, unit_of(args, heading=True)) for at in range(course.times.size)]
         lines += aligned([list(rows[0]), *(list(row.values()) for row in rows)])
         lines.append("Each number is proved to +/- 1 in its last digit. The sizes are mean counts; --out has them all.")
         if args.n is not None:

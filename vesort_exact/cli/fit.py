@@ -8,7 +8,7 @@ from .._support.errors import InputError
 from ..formats.atomic import check_target
 from ..model.sorting import parameters
 from . import flags
-from .output import PICTURES, show
+from .output import PICTURES, show, unit_of
 from .validate import add_file_flags
 
 _OPTIONS = {"times": ("column", "max_time", "frame"), "sizes": ("runs",)}
@@ -35,7 +35,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from .. import fit
-    from ..fit.profile import free_names
+    from ..fit.profile import free_names, per_second
     from ..fit.sorting_times import FREE
 
     if args.plot is not None:
@@ -47,13 +47,19 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("with the budding rate free, give --ratio, or let fusion-rate be free too")
     if {"ratio", "fusion_rate"} & {*free}:
         args.ratio, args.fusion_rate = "1", None
+    if "budding_rate" in free and args.budding_rate is None:
+        args.budding_rate = "1"
+    elif "fusion_rate" in free and args.budding_rate is None:
+        raise InputError("with the fusion rate free, give --budding-rate, or let budding-rate be free too")
     if args.kind == "times" and all(getattr(args, name) is None for name in ("n_a", "n_b", "n0", "phi0")):
         args.n_a, args.n_b = 1, 0  # the file must then give each run's
     model = flags.pool_of(args) if args.kind == "sizes" or args.n is not None else flags.model_of(args)
     options = {name: getattr(args, name) for name in own} | {"columns": args.columns and ",".join(args.columns)}
     found = getattr(fit, args.kind)(args.files, model, free=free, level=args.level, **options)
+    given, found = parameters(found.model), per_second(found, flags.seconds_of(args))
+    unit = [f"Times are in {args.time_unit}, and rates per second."] * bool(args.time_unit)
     result = {name: getattr(found, name) for name in (*_KEYS, "event_rates", "notes", "read")}
-    show(args, parameters(found.model), result, [str(found)])
+    show(args, given, result, [str(found), *unit])
     if args.plot is not None:
         from ..plots import pictures
 
@@ -61,4 +67,5 @@ def run(args: argparse.Namespace) -> None:
             f"{found.samples:,} samples; the best model {'fits' if found.fits else 'does not fit'}",
             found._panels,
             args.plot,
+            unit=unit_of(args, heading=True),
         )

@@ -11,20 +11,21 @@ from typing import Any
 
 from .._support.errors import InputError, LimitError
 from .._support.numbers import quoted, rational, whole
+from ..model.arguments import RATES, SECONDS
 from ..model.patches import PatchModel
 from ..model.pool import PoolModel
-from ..model.sorting import LIMITS, SortingModel, split_mother
+from ..model.sorting import SortingModel
 
 MAX_POINTS = 100_000
 _HELP = {
-    "model": "full (default), reduced, or continuum for the limit of a large system",
+    "model": "full (default) or reduced; or their limits as N grows, full-limit (with --estimate) and continuum",
     "budding": "b (default), or both if A buds too",
     "n_a": "units of A in the mother",
     "n_b": "units of B in the mother at the start",
     "n0": "all units in the mother; with --phi0, in place of --n-a and --n-b; inf for the limit",
     "phi0": "the share of B at the start",
     "phi_star": "selectivity of the coat (default 0)",
-    "budding_rate": "K; times are then in its unit (default 1)",
+    "budding_rate": "K, such as 0.01 per second; without it, times are in units of 1/K",
     "fusion_rate": "k_f; with --budding-rate, in place of --ratio",
     "maturation_rate": "a variant: the rate at which each A unit of the mother becomes B; 1/time, like K (default 0)",
     "exit_rate": "a variant: the rate at which each daughter leaves; 1/time, like K (default 0)",
@@ -41,12 +42,16 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def add_model_flags(parser: argparse.ArgumentParser, names: tuple[str, ...] = tuple(_HELP)) -> None:
+def add_model_flags(
+    parser: argparse.ArgumentParser, names: tuple[str, ...] = tuple(_HELP), *, timed: bool = True
+) -> None:
     group = parser.add_argument_group("model")
     for name in names:
         group.add_argument(
             _flag(name), help=_HELP[name], metavar="NAME" if name in ("model", "budding", "kernel") else "X"
         )
+    if timed:
+        group.add_argument("--time-unit", choices=SECONDS, help="of all times, given or shown; rates are per second")
 
 
 def add_patch_flags(parser: argparse.ArgumentParser) -> None:
@@ -73,57 +78,41 @@ def refuse(args: argparse.Namespace, names: tuple[str, ...], reason: str) -> Non
             raise InputError(f"{_flag(name)} does not apply {reason}")
 
 
-def _rates(given: Mapping[str, Any]) -> dict[str, Any]:
-    rate = rational(given.get("budding_rate", 1), "--budding-rate", positive=True)
-    if "fusion_rate" in given:
-        if "ratio" in given or "budding_rate" not in given:
-            raise InputError("give either --ratio, or --fusion-rate with --budding-rate")
-        ratio = rational(given["fusion_rate"], "--fusion-rate") / rate
-    elif "ratio" in given:
-        ratio = rational(given["ratio"], "--ratio")
-    else:
-        raise InputError("give --ratio, or --fusion-rate with --budding-rate")
-    return {"ratio": ratio, "budding_rate": rate, "phi_star": rational(given.get("phi_star", 0), "--phi-star")}
+def seconds_of(args: argparse.Namespace) -> int:
+    """In the unit of the times. The models that the flags give have their rates per that unit."""
+    return SECONDS.get(getattr(args, "time_unit", None) or "s", 1)
 
 
-def _sizes(given: Mapping[str, Any]) -> tuple[int, int]:
-    named = {name for name in ("n_a", "n_b", "n0", "phi0") if name in given}
-    if named == {"n_a", "n_b"}:
-        return whole(given["n_a"], "--n-a"), whole(given["n_b"], "--n-b")
-    if named == {"n0", "phi0"}:
-        return split_mother(given["n0"], given["phi0"])
-    if named == {"phi0"} and given.get("model") in LIMITS:
-        if rational(given["phi0"], "--phi0").denominator > 10**15:
-            raise LimitError("--phi0 is limited to 15 decimals")
-        return split_mother(rational(given["phi0"], "--phi0").denominator, given["phi0"])
-    raise InputError("give either --n-a with --n-b, or --n0 with --phi0")
+def _per_unit(given: Mapping[str, Any], args: argparse.Namespace) -> dict[str, Any]:
+    if getattr(args, "time_unit", None) is None:
+        return dict(given)
+    if "budding_rate" not in given:
+        raise InputError("--time-unit needs --budding-rate, per second; without it times are in 1/K")
+    return {**given, **{name: rational(given[name], name) * seconds_of(args) for name in RATES if name in given}}
 
 
-def _model(given: Mapping[str, Any]) -> SortingModel:
-    if str(given.get("n0")).strip().lower() in ("inf", "infinity", "∞"):
-        chain = given.get("model", "full")
-        given = {name: value for name, value in given.items() if name != "n0"}
-        given["model"] = {of: limit for limit, of in LIMITS.items()}.get(chain, chain)
-    n_a, n_b = _sizes(given)
-    options = {name: given[name] for name in ("budding", *VARIANT_FLAGS) if name in given}
-    return SortingModel(n_a=n_a, n_b=n_b, chain=given.get("model", "full"), **options, **_rates(given))
+def _model(given: Mapping[str, Any], args: argparse.Namespace) -> SortingModel:
+    options = _per_unit(given, args)
+    return SortingModel(chain=options.pop("model", "full"), **options)
 
 
-def _given(args: argparse.Namespace) -> dict[str, Any]:
+def given_flags(args: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name in _HELP if (value := getattr(args, name, None)) is not None}
 
 
 def model_of(args: argparse.Namespace) -> SortingModel:
-    return _model(_given(args))
+    return _model(given_flags(args), args)
 
 
 def system_of(args: argparse.Namespace) -> SortingModel:
     """The model at k = 0, for commands in which k is the unknown."""
-    return _model({name: value for name, value in _given(args).items() if name != "fusion_rate"} | {"ratio": 0})
+    return _model(
+        {name: value for name, value in given_flags(args).items() if name != "fusion_rate"} | {"ratio": 0}, args
+    )
 
 
 def rates_of(args: argparse.Namespace) -> dict[str, Any]:
-    return _rates(_given(args))
+    return _per_unit({name: value for name, value in given_flags(args).items() if name in RATE_FLAGS}, args)
 
 
 def pool_of(args: argparse.Namespace) -> PoolModel:
@@ -143,7 +132,7 @@ def patch_model_of(args: argparse.Namespace) -> PatchModel | None:
         return None
     refuse(args, VARIANT_FLAGS, "to the patch model")
     model = model_of(args)
-    if (model.chain, model.budding, model.budding_rate) != ("full", "b", 1):
+    if (model.chain, model.budding, model.budding_rate) != ("full", "b", 1) or args.time_unit:
         raise InputError("the patch model is a finite full chain that buds B only, and counts time in 1/K with --ratio")
     extra = {name: getattr(args, name) for name in PATCH_FLAGS if getattr(args, name) is not None}
     return PatchModel(n_a=model.n_a, n_b=model.n_b, ratio=model.ratio, phi_star=model.phi_star, **extra)
@@ -180,7 +169,7 @@ def numbers_of(text: str, name: str) -> list[Any]:
 
 def grid_of(args: argparse.Namespace) -> list[SortingModel]:
     """Every combination of the flags' values, with the ratio changing fastest."""
-    axes = {name: values_of(text, _flag(name)) for name, text in _given(args).items()}
+    axes = {name: values_of(text, _flag(name)) for name, text in given_flags(args).items()}
     if (points := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise LimitError(f"the grid has {points:,} points, past the limit of {MAX_POINTS:,}; split it")
-    return [_model(dict(zip(axes, point, strict=True))) for point in itertools.product(*axes.values())]
+    return [_model(dict(zip(axes, point, strict=True)), args) for point in itertools.product(*axes.values())]

@@ -9,9 +9,10 @@ from typing import Any
 from .._support.digits import exact_text
 from .._support.errors import AccuracyError, InputError
 from .._support.numbers import rational, whole
+from ..model.arguments import rates_from
 from ..model.sorting import parameters, require_chain
 from . import flags
-from .output import show
+from .output import show, unit_note, unit_of
 
 _TITLES = {
     "time": "Mean sorting time",
@@ -38,7 +39,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "name", nargs="?", choices=_TITLES, metavar="NAME", help=f"{', '.join(_TITLES)} (default: time)"
     )
-    flags.add_model_flags(parser)
+    flags.add_model_flags(parser, timed=False)
     parser.add_argument("--n", help="sizes: units in the pure pool")
     parser.add_argument("--latex", action="store_true", help="print LaTeX")
 
@@ -146,7 +147,9 @@ def run(args: argparse.Namespace) -> None:
             lines.append(f"By quadrature, g = {spell(expression)} is")
             expression = sympy.Float(result["value"], 8)
     elif args.ratio is not None or args.fusion_rate is not None:
-        given["ratio"] = flags.rates_of(args)["ratio"]
+        given["ratio"] = rational(rates_from(args.ratio, args.fusion_rate, args.budding_rate)[0], "ratio")
         result["value"] = _value(name, expression, given)
-        lines.append(f"At k = {exact_text(given['ratio'])} it is {result['value']}.")
+        unit = f" {unit_of(args)}" * (name in _TIMES)
+        lines.append(f"At k = {exact_text(given['ratio'])} it is {result['value']}{unit}.")
+        lines += unit_note(args) if unit else []
     show(args, given, result, [*lines, spell(expression)])

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..formats import records
+from ..model.arguments import RATES, SECONDS
 
 PICTURES = (".png", ".pdf", ".svg")
 _LONG_SECONDS = 10
@@ -24,11 +25,23 @@ def announce(what: str, memory: float, seconds: float) -> None:
         notice(f"{what}: expect about {memory / 1e9:.1f} GB and {duration}")
 
 
+def unit_of(args: argparse.Namespace, *, heading: bool = False) -> str:
+    """Of the times: after a number, or in a column's heading."""
+    return getattr(args, "time_unit", None) or ("s" if args.budding_rate is not None else "1/K" if heading else "/K")
+
+
+def unit_note(args: argparse.Namespace) -> list[str]:
+    assumed = args.budding_rate is not None and getattr(args, "time_unit", None) is None
+    return ["The s is for rates per second; otherwise read their own unit of time."] * assumed
+
+
 def show(
     args: argparse.Namespace, parameters: Mapping[str, Any], result: Mapping[str, Any], lines: Sequence[str]
 ) -> None:
-    """Print the result as JSON or as text."""
-    if args.json:
-        sys.stdout.write(records.to_json({"parameters": records.parameter_fields(parameters), **result}))
-    else:
-        print("\n".join(lines))
+    """Print the result as JSON, with the rates as they were given, or as text."""
+    if not args.json:
+        return print("\n".join(lines))
+    if unit := getattr(args, "time_unit", None):
+        parameters = {name: value / SECONDS[unit] if name in RATES else value for name, value in parameters.items()}
+        result = {**result, "time_unit": unit}
+    sys.stdout.write(records.to_json({"parameters": records.parameter_fields(parameters), **result}))

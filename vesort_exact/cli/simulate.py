@@ -19,7 +19,7 @@ from ..formats.records import aligned
 from ..model.scheme import A, scheme_of
 from ..model.sorting import SortingModel, describe, parameters
 from . import flags
-from .output import notice, show
+from .output import notice, show, unit_note, unit_of
 
 _ONLY_FOR = {"n": "sizes course", "interval": "sizes", "times": "course", "start": "course", "rtol": "rare"}
 
@@ -72,20 +72,24 @@ def _times(args: argparse.Namespace) -> _Output:
         columns["left"] = [
             "" if cut else "A" if a else "B" for cut, a in zip(found.censored, found.a_left, strict=True)
         ]
-    runs, mean = found.times.size, found.times.mean()
-    summary = f"1 run, time {mean:.6g}"
+    runs, mean, unit = found.times.size, found.times.mean(), unit_of(args)
+    summary = f"1 run, time {mean:.6g} {unit}"
     if found.censored.any():
-        summary = f"{runs:,} runs, {found.censored.sum():,} of them censored, so their mean time {mean:.2g} is too low"
+        summary = (
+            f"{runs:,} runs, {found.censored.sum():,} of them censored, so their mean time {mean:.2g} {unit} is too low"
+        )
         notice(f"{found.censored.sum():,} of {runs:,} runs were stopped unsorted and are marked as censored")
     elif runs > 1:
         error = found.times.std(ddof=1) / math.sqrt(runs)
-        summary = f"{runs:,} runs, mean time {with_standard_error(mean, error)} (standard error)"
+        summary = f"{runs:,} runs, mean time {with_standard_error(mean, error)} {unit} (sampled: one standard error)"
     levels = [level for level in (0.1, 0.25, 0.5, 0.75, 0.9, 0.99) if runs * min(level, 1 - level) >= 5]
     # Up to the first censored run, the order of the times is known.
     shown = zip(levels, np.quantile(found.times, levels), strict=True)
     quantiles = {level: time for level, time in shown if time < found.times[found.censored].min(initial=math.inf)}
     if quantiles:
-        summary += "; sampled quantiles " + ", ".join(f"{level:g}: {time:.4g}" for level, time in quantiles.items())
+        summary += "; sampled quantiles " + ", ".join(
+            f"{level:g}: {time:.4g} {unit}" for level, time in quantiles.items()
+        )
     return _Output(parameters(model), columns, summary)
 
 
@@ -146,16 +150,23 @@ def _rare(args: argparse.Namespace) -> None:
     flags.refuse(args, (*flags.PATCH_FLAGS, "runs", "max_time", "out"), "to rare")
     options = {name: value for name in ("rtol", "max_events") if (value := getattr(args, name)) is not None}
     time = simulate.rare(model := flags.model_of(args), seed=args.seed, **options)
+    unit = unit_of(args)
     rows = [
         [
             "mean",
-            f"{with_standard_error(time.mean, time.mean * time.rel_standard_error)}  (sampled: one standard error)",
+            f"{with_standard_error(time.mean, time.mean * time.rel_standard_error)} {unit}  (sampled: one "
+            "standard error)",
         ],
-        ["95% interval", "{:.4g} to {:.4g}".format(*time.interval)],
+        ["95% interval", "{:.4g} to {:.4g} {}".format(*time.interval, unit)],
         ["method", f"{time.method}, {time.events:,} events"],
     ]
-    title = f"Sorting time{' in 1/K' * (model.budding_rate == 1)}: {describe(model)}"
-    show(args, parameters(model) | {"seed": random_seed(args.seed)}, asdict(time), [title, *aligned(rows)])
+    title = f"Sorting time: {describe(model, args.time_unit)}"
+    show(
+        args,
+        parameters(model) | {"seed": random_seed(args.seed)},
+        asdict(time),
+        [title, *aligned(rows), *unit_note(args)],
+    )
 
 
 def run(args: argparse.Namespace) -> None:

@@ -24,7 +24,7 @@ _LAWS = {"mean_counts": "mean_count", "largest": "largest_probability", "compart
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--n", required=True, help="units in the pool")
-    flags.add_model_flags(parser, flags.RATE_FLAGS)
+    flags.add_model_flags(parser, flags.RATE_FLAGS, timed=False)
     parser.add_argument(
         "--kernel", default="constant", help="constant (default), additive, multiplicative or diffusion"
     )

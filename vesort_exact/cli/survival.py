@@ -1,4 +1,4 @@
-"""the law of the sorting time: P(not yet sorted), density and quantiles"""
+"""the distribution of the sorting time: P(not yet sorted), density and quantiles"""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from .._support.digits import estimated, supported, within
 from ..formats.records import aligned
 from ..model.sorting import describe, parameters
 from . import flags
-from .output import show
+from .output import show, unit_note, unit_of
 
 if TYPE_CHECKING:
     from ..passage.law import Survival
@@ -24,6 +24,10 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quantiles", metavar="P1,P2,...", help="probabilities (default 0.01 to 0.99)")
 
 
+def _headings(unit: str) -> list[str]:
+    return [f"time ({unit})", "not yet sorted", "density (K)" if unit == "1/K" else f"density (1/{unit})"]
+
+
 def _density(density: float, alive: float, law: Survival) -> str:
     """Its bound is absolute, and so says little once the mean time is long."""
     if 1e-300 < density < law.density_error_bound and 1e-6 < alive < 1 - 1e-6 and "tail" in law.method:
@@ -31,21 +35,22 @@ def _density(density: float, alive: float, law: Survival) -> str:
     return within(density, law.density_error_bound)
 
 
-def _estimated_lines(law: Survival, errors: Any) -> list[str]:
+def _estimated_lines(law: Survival, errors: Any, unit: str) -> list[str]:
     rows = [
         [repr(float(time)), f"{alive:.4g}", f"{density:.4g}"]
         for time, alive, density in zip(law.times, law.survival, law.density, strict=True)
     ]
-    lines = aligned([["time", "not yet sorted", "density"], *rows]) if rows else []
+    lines = aligned([_headings(unit), *rows]) if rows else []
     lines += [
-        f"Errors about {law.abs_error_estimate:g} and {law.density_error_estimate:g} (estimated, not proved).",
+        f"not yet sorted: error about {law.abs_error_estimate:g} (estimated)",
+        f"density: error about {law.density_error_estimate:g} (estimated)",
         "",
     ] * bool(rows)
     rows = [
         [repr(float(level)), *(map(str, estimated(time, error, log10)) if error <= 1 else ("not settled", ""))]
         for level, time, error, log10 in zip(law.probabilities, law.quantiles, errors, law.log10_quantiles, strict=True)
     ]
-    return lines + aligned([["sorted", "by time", "relative error (estimated, not proved)"], *rows])
+    return lines + aligned([["sorted", f"by time ({unit})", "relative error (estimated)"], *rows])
 
 
 def run(args: argparse.Namespace) -> None:
@@ -57,19 +62,22 @@ def run(args: argparse.Namespace) -> None:
     from ..passage.law import survival
 
     law = survival(model, times, estimate=args.estimate, rtol=args.rtol, **levels)
-    lines = [f"Law of the sorting time: {describe(model)}"]
+    lines = [f"Distribution of the sorting time: {describe(model, args.time_unit)}", *unit_note(args)]
+    unit = unit_of(args, heading=True)
     if law.quantile_rel_error_estimates is not None:
         return show(
-            args, parameters(model), asdict(law), lines + _estimated_lines(law, law.quantile_rel_error_estimates)
+            args, parameters(model), asdict(law), lines + _estimated_lines(law, law.quantile_rel_error_estimates, unit)
         )
     if times:
         rows = [
             [repr(float(time)), within(alive, law.abs_error_bound), _density(density, alive, law)]
             for time, alive, density in zip(law.times, law.survival, law.density, strict=True)
         ]
-        lines += [*aligned([["time", "not yet sorted", "density"], *rows]), ""]
+        lines += [*aligned([_headings(unit), *rows]), ""]
     quantiles = zip(law.probabilities, law.quantiles, law.quantile_rel_error_bounds, law.log10_quantiles, strict=True)
-    lines += aligned([["sorted", "by time"], *([repr(float(p)), supported(*time)[0]] for p, *time in quantiles)])
+    lines += aligned(
+        [["sorted", f"by time ({unit})"], *([repr(float(p)), supported(*time)[0]] for p, *time in quantiles)]
+    )
     lines.append("Each number is proved to +/- 1 in its last digit.")
     if any("~" in line for line in lines):
         lines.append(

@@ -10,7 +10,6 @@ from contextlib import contextmanager
 
 from .._support.errors import InputError
 from .._support.numbers import quoted
-from ..formats.records import aligned
 from ..model.sorting import SortingModel
 from . import flags
 from .output import announce, notice
@@ -21,6 +20,10 @@ _ROWS_SHOWN = 40
 def add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_model_flags(parser)
     parser.add_argument("--out", metavar="F", help="a .csv, .json, .md or .tex file; without it the table is printed")
+    parser.add_argument("--digits", metavar="N", help="show at most so many significant digits; CSV and JSON keep all")
+    parser.add_argument(
+        "--across", metavar="NAME", help="show a grid, with this parameter along the top, such as ratio"
+    )
     flags.add_estimate_flags(parser, "each mean (default 1e-8; for an estimate 1e-2)")
     parser.add_argument("--std", action="store_true", help="add standard deviations, a second solve for each point")
     parser.add_argument("--exact", action="store_true", help="solve in rationals")
@@ -66,31 +69,35 @@ def _announce_cost(models: list[SortingModel], std: bool) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    models = flags.grid_of(args)
+    from ..tables import display, files, guard
+    from ..tables.sweep import sweep
+
+    models, typed = flags.grid_of(args), [name for name in flags.given_flags(args) if name not in ("n_a", "n_b")]
+    look = display.Look.checked(typed, args.digits, args.across, args.time_unit, scaled=True)
+    look.parameters(models)
+    if args.json and not str(args.out).lower().endswith((".md", ".tex")):
+        flags.refuse(args, ("digits", "across"), "to JSON, which keeps every column and digit")
     if args.scheduler is not None:
         flags.refuse(args, ("jobs",), "with --scheduler")
     elif not (args.exact or args.estimate):
         _announce_cost(models, args.std)
-    from ..tables import files, guard
-    from ..tables.sweep import table
-
     options = {name: getattr(args, name) for name in ("out", "rtol", "std", "exact", "estimate", "journal", "jobs")}
     with _executor(args.scheduler) as executor, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", guard.TableKept)
-        result = table(models, executor=executor, **options)
+        result = sweep(models, look, executor=executor, **options)
     written = args.out is not None and not any(warning.category is guard.TableKept for warning in caught)
     for warning in caught:
         notice(str(warning.message))
     if args.json:
-        print(files.to_json(result), end="")
+        print(files.to_json(result, look), end="")
     else:
         if not written or len(result) <= _ROWS_SHOWN:
-            print("\n".join(aligned(files.display_rows(result))))
+            print("\n".join(display.to_text(display.sheet_of(result.rows, look))))
         if written:
             print(f"Wrote {len(result)} rows to {args.out}")
     bare = [row for row in result if row.time and row.time.rel_error_estimate and row.time.std is None]
     if args.std and bare:
         notice(f"{len(bare)} standard deviations are left out: their estimates do not settle")
     if result.failed and (written or args.out is None):
-        notice(f"{len(result.failed)} of {len(result)} points failed, as their rows say: {result.failed[0].error}")
+        notice(f"{len(result.failed)} of {len(result)} points failed: {result.failed[0].error}")
     return 3 if result.failed else 0

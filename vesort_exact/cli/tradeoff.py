@@ -12,7 +12,7 @@ from ..formats.records import aligned
 from ..model.sorting import describe, parameters
 from . import flags
 from .mfpt import time_rows
-from .output import show
+from .output import show, unit_note, unit_of
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> None:
     kind = "by the estimate, " * (best.time.rel_error_bound is None)
     rows = [
         ["largest k", f"{best.ratio:.9g}  ({kind}the budget is missed at {best.ratio_above:.9g})"],
-        time_rows(best.time)[0],
+        time_rows(replace(best.time, std=None), unit_of(args))[0],
     ]
     rows.append(["rho", f"{best.rho:.6f}  (steady share of the largest compartment, by Eq. 11's flux balance)"])
     if daughters := best.time.daughters:
@@ -38,5 +38,5 @@ def run(args: argparse.Namespace) -> None:
         rows.append(["at sorting", f"{share}  (mean share of the largest daughter, proved)"])
     if model.budding == "both":
         rows.append(["larger k", "none met the budget in a scan, which is no proof; a smaller k may miss it"])
-    title = f"Within a mean time of {exact_text(budget)}: {describe(model)}"
-    show(args, parameters(model) | {"budget": budget}, asdict(best), [title, *aligned(rows)])
+    title = f"Within a mean time of {exact_text(budget)} {unit_of(args)}: {describe(model, args.time_unit)}"
+    show(args, parameters(model) | {"budget": budget}, asdict(best), [title, *aligned(rows), *unit_note(args)])

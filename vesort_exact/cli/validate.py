@@ -8,7 +8,7 @@ from dataclasses import asdict
 from ..formats.atomic import check_target
 from ..model.sorting import parameters
 from . import flags
-from .output import PICTURES, show
+from .output import PICTURES, show, unit_of
 
 _OPTIONS = {"times": ("column", "max_time"), "course": ("runs", "time", "start"), "sizes": ("runs",)}
 _STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
@@ -44,7 +44,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--time", metavar="T", help="course: when final states were taken, if no column says")
     flags.add_start_flag(parser)
-    parser.add_argument("--plot", metavar="F", help="draw the data against the exact law (.png, .pdf, .svg)")
+    parser.add_argument("--plot", metavar="F", help="draw the data against the exact distribution (.png, .pdf, .svg)")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -68,6 +68,10 @@ def run(args: argparse.Namespace) -> int:
         from ..plots import pictures
 
         pictures.save_panels(
-            f"{report.verdict}: {report.samples:,} samples", report._panels, args.plot, report.findings[0]
+            f"{report.verdict}: {report.samples:,} samples",
+            report._panels,
+            args.plot,
+            report.findings[0],
+            unit_of(args, heading=True),
         )
     return _STATUS[report.verdict]

@@ -283,4 +283,5 @@ def accepted(model: SortingModel, rtol: float, std: bool, progress: Progress) ->
 
 
 def estimate(model: SortingModel, rtol: float, std: bool, progress: Progress) -> PassageTime:
-    return as_time(model, accepted(model, rtol, std, progress))
+    guess = accepted(model, rtol, std, progress)
+    return as_time(model, guess if std else guess._replace(doubt=math.inf))

@@ -20,6 +20,7 @@ from .._support.compiled import Array
 from .._support.errors import AccuracyError, InputError, LimitError, spoken
 from .._support.numbers import listed, one_of
 from ..formats.records import aligned
+from ..model.arguments import RATES
 from ..model.sorting import describe
 from ..validate.report import Panel, read_lines
 
@@ -53,6 +54,12 @@ class Fit:
         For an event log, each event's rate over that of the best model, and the two ends of its interval.
     notes, read
         What else to know, in words; and what was read, as in a ``validate.Report``.
+
+    Examples
+    --------
+    >>> found = ve.fit.times([1, 2, 4.5], ve.SortingModel(n_a=1, n_b=1, ratio=1), free=["budding_rate"])
+    >>> print(f"{found.estimates['budding_rate']:.2f}")  # half of three over their sum
+    0.20
     """
 
     estimates: dict[str, float]
@@ -253,9 +260,8 @@ class Search:
                 notes.append(f"The likelihood has {len(found)} peaks in {name}, and the interval spans them all.")
             if None in (found[0][0], found[-1][1]):
                 tried = np.exp([x for x, value in profiles[name].items() if value > _NO_CHANCE])
-                notes.append(
-                    f"The interval of {name} is open: values from {tried.min():.2g} to {tried.max():.2g} were tried."
-                )
+                low, high = tried.min() / estimates[name], tried.max() / estimates[name]
+                notes.append(f"The interval of {name} is open: {low:.2g} to {high:.2g} times the best was tried.")
             xs = np.array(sorted(x for x, value in profiles[name].items() if value > _NO_CHANCE))
             bar = np.full(xs.size, -(special.ndtri((1 + level) / 2) ** 2) / 2)
             below = np.array([profiles[name][x] for x in xs]) - top
@@ -288,3 +294,17 @@ def finished(fields: dict[str, Any], notes: Iterable[str], panel: Panel, read: d
     return Fit(
         **fields | {"notes": tuple(map(spoken, every)), "_panels": (panel, *fields["_panels"])}, read=read, **more
     )
+
+
+def per_second(found: Fit, seconds: int) -> Fit:
+    """From rates per so many seconds."""
+
+    def scaled(name: str, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return type(value)(scaled(name, part) for part in value)
+        return value / seconds if name in RATES and value is not None else value
+
+    fields = {each: vars(found)[each] for each in ("estimates", "intervals", "pieces")} | {"model": vars(found.model)}
+    new: Any = {each: {name: scaled(name, value) for name, value in by.items()} for each, by in fields.items()}
+    panels = tuple(replace(panel, x=scaled(panel.x_label, panel.x)) for panel in found._panels)
+    return replace(found, **new | {"model": replace(found.model, **new["model"])}, _panels=panels)

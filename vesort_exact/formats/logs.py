@@ -19,7 +19,13 @@ class EventLog:
     """Runs as rows of states: the start and the state after each event, or the states on a time grid.
 
     Entry [row, s] of a count matrix is the
-    number of daughters of size s. A field that the source does not record is None."""
+    number of daughters of size s. A field that the source does not record is None.
+
+    Examples
+    --------
+    >>> ve.simulate.events(ve.SortingModel(n_a=1, n_b=2, ratio=0)).n_b.tolist()
+    [2, 1, 0]
+    """
 
     run: Array
     time: Array

@@ -1,19 +1,16 @@
-"""Results as plain records, and records as strict JSON, aligned text, Markdown or LaTeX."""
+"""Results as plain records, and records as strict JSON, aligned text or HTML."""
 
 from __future__ import annotations
 
 import html
 import json
 import math
-import re
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 from .._support.digits import exact_text, fraction_text
 from .._version import __version__
-
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$"}
 
 
 def plain(value: Any) -> Any:
@@ -46,14 +43,6 @@ def aligned(rows: Sequence[Sequence[str]], separator: str = "  ") -> list[str]:
     return [separator.join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def to_markdown(rows: Sequence[Sequence[str]]) -> str:
-    def escape(cell: str) -> str:
-        return re.sub(r"[\\|*`<>\[\]]|(?<!\w)_|_(?!\w)", r"\\\g<0>", " ".join(cell.split()))
-
-    cells = [[escape(cell) for cell in row] for row in rows]
-    return "".join(f"| {' | '.join(row)} |\n" for row in [cells[0], ["---"] * len(cells[0]), *cells[1:]])
-
-
 def to_html(title: str, rows: Sequence[Sequence[str]], notes: Sequence[str] = (), above: Sequence[str] = ()) -> str:
     def tagged(tag: str, texts: Sequence[str]) -> str:
         return "".join(f'<{tag} style="text-align: left">{html.escape(text)}</{tag}>' for text in texts)
@@ -61,22 +50,3 @@ def to_html(title: str, rows: Sequence[Sequence[str]], notes: Sequence[str] = ()
     body = "".join(f"<tr>{tagged('td' if at else 'th', row)}</tr>" for at, row in enumerate(rows))
     parts = f"{tagged('strong', [title])}{tagged('div', above)}<table>{body}</table><ul>{tagged('li', notes)}</ul>"
     return f'<div class="tex2jax_ignore mathjax_ignore">{parts}</div>'  # a $ in a file's name starts no formula
-
-
-def to_latex(rows: Sequence[Sequence[str]]) -> str:
-    def escape(cell: str) -> str:
-        if number := re.fullmatch(r"([0-9.]+)e([+-][0-9]+)", cell):
-            return rf"${number[1]} \times 10^{{{int(number[2])}}}$"
-        return re.sub(r"[\\~^<>&%$#_{}]", lambda m: _LATEX.get(m[0], "\\" + m[0]), " ".join(cell.split()))
-
-    head, *body = [" & ".join(map(escape, row)) + r" \\" for row in rows]
-    lines = [
-        rf"\begin{{tabular}}{{{'l' * len(rows[0])}}}",
-        r"\hline",
-        head,
-        r"\hline",
-        *body,
-        r"\hline",
-        r"\end{tabular}",
-    ]
-    return "\n".join(lines) + "\n"

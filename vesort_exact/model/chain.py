@@ -78,6 +78,12 @@ class Chain:
         Maps a state to its (next state, rate) pairs, or to a dict of them. Rates to the same state add up.
     max_states
         The search for states stops with an error past this many.
+
+    Examples
+    --------
+    >>> molecules = ve.Chain(0, lambda n: {n + 1: 1, n - 1: n})
+    >>> ve.passage_time(molecules, {2}, exact=True).exact
+    Fraction(3, 1)
     """
 
     def __init__(

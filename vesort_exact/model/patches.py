@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 from .._support.errors import InputError, LimitError
 from .._support.numbers import Number, rational, whole
+from .arguments import mother_from
 from .chain import Chain
 from .laws import fusion_rate, selectivity
 
@@ -21,7 +22,7 @@ MAX_EXACT_UNITS, MAX_EXACT_PATCHES = 30, 50
 
 @lru_cache(maxsize=100_000)
 def vesicle_law(a: int, b: int, patches: int, contamination: Fraction) -> dict[int, Fraction]:
-    """The law of the number of B patches in a vesicle filled one patch at a time, A with weight ε."""
+    """The distribution of the number of B patches in a vesicle filled one patch at a time, A with weight ε."""
     law = {0: Fraction(1)}
     for drawn in range(patches):
         after: dict[int, Fraction] = defaultdict(Fraction)
@@ -34,7 +35,7 @@ def vesicle_law(a: int, b: int, patches: int, contamination: Fraction) -> dict[i
     return law
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, init=False)
 class PatchModel:
     """The sorting problem with contamination. Times are in 1/K.
 
@@ -43,7 +44,7 @@ class PatchModel:
 
     Parameters
     ----------
-    n_a, n_b, ratio, phi_star
+    n_a, n_b, n0, phi0, ratio, phi_star
         As in :class:`SortingModel`; a unit is one vesicle.
     patches
         P, the patches in a vesicle.
@@ -51,6 +52,12 @@ class PatchModel:
         ε, the weight of an A patch against a B patch when a vesicle is filled.
     purity
         θ; sorting ends when every compartment has max(φ, 1 − φ) ≥ θ.
+
+    Examples
+    --------
+    >>> model = ve.PatchModel(n_a=3, n_b=3, ratio=10, patches=4, contamination=0.01)
+    >>> print(f"{ve.sorting_time(model).mean:.4g}")
+    1.698
     """
 
     n_a: int
@@ -61,19 +68,23 @@ class PatchModel:
     purity: Fraction = Fraction(1)
     phi_star: Fraction = Fraction(0)
 
-    if TYPE_CHECKING:
-
-        def __init__(
-            self,
-            *,
-            n_a: Number,
-            n_b: Number,
-            ratio: Number,
-            patches: Number,
-            contamination: Number = 0,
-            purity: Number = 1,
-            phi_star: Number = 0,
-        ) -> None: ...
+    def __init__(
+        self,
+        *,
+        n_a: Number | None = None,
+        n_b: Number | None = None,
+        ratio: Number,
+        patches: Number,
+        contamination: Number = 0,
+        purity: Number = 1,
+        phi_star: Number = 0,
+        n0: Number | None = None,
+        phi0: Number | None = None,
+    ) -> None:
+        n_a, n_b = mother_from(n_a, n_b, n0, phi0)
+        vars(self).update(n_a=n_a, n_b=n_b, ratio=ratio, patches=patches)
+        vars(self).update(contamination=contamination, purity=purity, phi_star=phi_star)
+        self.__post_init__()
 
     def __post_init__(self) -> None:
         for name, least in (("n_a", 0), ("n_b", 0), ("patches", 1)):

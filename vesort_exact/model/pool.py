@@ -6,17 +6,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from .._support.errors import InputError
 from .._support.numbers import UNIT_ROUNDOFF, Number, one_of, plain_number, quoted, rational, whole
+from .arguments import rates_from
 from .events import KERNELS
 from .laws import shedding_rate
 
 Kernel: TypeAlias = str | Callable[[int, int], Any]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, init=False)
 class PoolModel:
     """A pure pool of daughters that shed and fuse, with no mother: the B membrane once it is sorted.
 
@@ -24,7 +25,7 @@ class PoolModel:
     ----------
     n : int
         Units in the pool, N.
-    ratio, phi_star, budding_rate : number
+    ratio, phi_star, budding_rate, fusion_rate : number
         As in :class:`SortingModel`.
     kernel : str or callable
         Multiplies the fusion rate of sizes s and u: ``"constant"`` (1), ``"additive"`` ((s + u)/2),
@@ -42,11 +43,19 @@ class PoolModel:
     kernel: Kernel = "constant"
     budding_rate: Fraction = Fraction(1)
 
-    if TYPE_CHECKING:
-
-        def __init__(
-            self, *, n: Number, ratio: Number, phi_star: Number = 0, kernel: Kernel = ..., budding_rate: Number = 1
-        ) -> None: ...
+    def __init__(
+        self,
+        *,
+        n: Number,
+        ratio: Number | None = None,
+        phi_star: Number = 0,
+        kernel: Kernel = "constant",
+        budding_rate: Number | None = None,
+        fusion_rate: Number | None = None,
+    ) -> None:
+        ratio, budding_rate = rates_from(ratio, fusion_rate, budding_rate)
+        vars(self).update(n=n, ratio=ratio, phi_star=phi_star, kernel=kernel, budding_rate=budding_rate)
+        self.__post_init__()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", whole(self.n, "n", least=1))
@@ -75,7 +84,7 @@ def starts_whole(model: object, start: str | None) -> bool:
 
 
 def effective_ratio(pool: PoolModel) -> Fraction:
-    """k/f(1), on which alone the stationary law depends."""
+    """k/f(1), on which alone the stationary distribution depends."""
     return Fraction(pool.ratio / shedding_rate(pool.phi_star))
 
 

@@ -46,6 +46,11 @@ class State(NamedTuple):
         The units in the mother.
     daughters_a, daughters_b : tuple of int
         The sizes of the pure daughters, largest first.
+
+    Examples
+    --------
+    >>> ve.generator(ve.SortingModel(n_a=1, n_b=2, ratio=2)).states[1]
+    State(n_a=1, n_b=1, daughters_a=(), daughters_b=(1,))
     """
 
     n_a: int
@@ -106,12 +111,8 @@ class Process:
     def gains(self) -> Any:
         """What it adds to all the units of A and to all those of B, for those small sizes at which it adds or takes
         any."""
-        s, u = self.choices(_SIZES_TRIED[self.event.takes])
-        rows = self.changes(s, u)
-        rows[self.species] += rows[2:].sum(axis=0) - s - u
-        gains = np.nan_to_num(rows[:2])
-        at = np.flatnonzero(gains.any(axis=0))
-        return gains[:, at[self._can_take(s[at], u[at])]] if at.size else gains[:, at]
+        gains, s, u = _gains(self.event)
+        return gains[:, self._can_take(s, u)] if s.size else gains
 
     @cached_property
     def gives_back(self) -> bool:
@@ -120,6 +121,18 @@ class Process:
         given = self.changes(s, u)[2:]
         at = np.flatnonzero(((given > 0) & ((given == s) | (given == u))).any(axis=0))
         return bool(at.size and self._can_take(s[at], u[at]).any())
+
+
+@lru_cache(maxsize=64)
+def _gains(event: Event) -> tuple[Any, Any, Any]:
+    """Whatever its rate; with the sizes that it then takes."""
+    process = Process(event, ONE, ONE, ONE)
+    s, u = process.choices(_SIZES_TRIED[event.takes])
+    rows = process.changes(s, u)
+    rows[process.species] += rows[2:].sum(axis=0) - s - u
+    gains = np.nan_to_num(rows[:2])
+    at = np.flatnonzero(gains.any(axis=0))
+    return gains[:, at], s[at], u[at]
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._support.digits import exact_text
 from .._support.errors import InputError
 from .._support.numbers import Number, one_of, rational, whole
+from .arguments import is_infinite, mother_from, rates_from
 from .events import KERNELS, Event, checked_events, key_of, stored_events
 from .patches import PatchModel
 from .pool import PoolModel
@@ -22,7 +24,7 @@ VARIANTS = {"maturation_rate": 0, "exit_rate": 0, "kernel": "constant", "events"
 _REPLACED = {"maturation_rate": "maturation", "exit_rate": "exit", "kernel": "fusion"}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, init=False)
 class SortingModel:
     """One sorting problem, checked once.
 
@@ -32,8 +34,12 @@ class SortingModel:
     ----------
     n_a, n_b
         Units of A and of B in the mother at the start (N_A, N_B0).
+    n0, phi0
+        In place of those, all her units and the share of B (N0, φ0). ``n0=math.inf`` gives the chain's limit.
     ratio
         Fusion rate over budding rate, k = k_f/K.
+    fusion_rate
+        In place of that, k_f itself, with ``budding_rate``.
     phi_star
         Selectivity of the coat, φ*.
     chain
@@ -42,7 +48,7 @@ class SortingModel:
     budding
         ``"b"``, or ``"both"`` if A buds as well.
     budding_rate
-        K. Every time, given or returned, is in the unit in which K is given.
+        K, by default 1. If it is per second, every time, given or returned, is in seconds; and so for any unit.
     maturation_rate, exit_rate
         The rate at which each A unit of the mother becomes B, and at which each daughter leaves; per unit of time, as K
         is.
@@ -55,6 +61,9 @@ class SortingModel:
     --------
     >>> ve.SortingModel(n_a=10, n_b=10, ratio=0.1).ratio
     Fraction(1, 10)
+    >>> cisterna = ve.SortingModel(n0=40, phi0=0.45, budding_rate=0.01, fusion_rate=0.1)
+    >>> cisterna.n_b, cisterna.ratio
+    (18, Fraction(10, 1))
     """
 
     n_a: int
@@ -69,30 +78,38 @@ class SortingModel:
     kernel: str = "constant"
     events: tuple[Event, ...] = ()
 
-    if TYPE_CHECKING:
-
-        def __init__(
-            self,
-            *,
-            n_a: Number,
-            n_b: Number,
-            ratio: Number,
-            phi_star: Number = 0,
-            chain: str = "full",
-            budding: str = "b",
-            budding_rate: Number = 1,
-            maturation_rate: Number = 0,
-            exit_rate: Number = 0,
-            kernel: str = "constant",
-            events: Iterable[Event] = (),
-        ) -> None: ...
+    def __init__(
+        self,
+        *,
+        n_a: Number | None = None,
+        n_b: Number | None = None,
+        ratio: Number | None = None,
+        phi_star: Number = 0,
+        chain: str = "full",
+        budding: str = "b",
+        budding_rate: Number | None = None,
+        maturation_rate: Number = 0,
+        exit_rate: Number = 0,
+        kernel: str = "constant",
+        events: Iterable[Event] = (),
+        n0: Number | None = None,
+        phi0: Number | None = None,
+        fusion_rate: Number | None = None,
+    ) -> None:
+        one_of(chain, "chain", CHAINS)
+        chain = {of: limit for limit, of in LIMITS.items() if is_infinite(n0)}.get(chain, chain)
+        n_a, n_b = mother_from(n_a, n_b, n0, phi0, chain in LIMITS)
+        ratio, budding_rate = rates_from(ratio, fusion_rate, budding_rate)
+        vars(self).update(n_a=n_a, n_b=n_b, ratio=ratio, phi_star=phi_star, chain=chain, budding=budding)
+        vars(self).update(budding_rate=budding_rate, maturation_rate=maturation_rate, exit_rate=exit_rate)
+        vars(self).update(kernel=kernel, events=events)
+        self.__post_init__()
 
     def __post_init__(self) -> None:
         for name in ("n_a", "n_b"):
             object.__setattr__(self, name, whole(getattr(self, name), name))
         for name in ("ratio", "phi_star", "budding_rate", "maturation_rate", "exit_rate"):
             object.__setattr__(self, name, rational(getattr(self, name), name, positive=name == "budding_rate"))
-        one_of(self.chain, "chain", CHAINS)
         one_of(self.budding, "budding", WHAT_BUDS)
         if callable(self.kernel):
             raise InputError('a kernel of your own is the rate of an event: Event("fusion", takes=2, ...)')
@@ -118,6 +135,16 @@ class SortingModel:
         """The mother's share of B at the start, φ0."""
         return Fraction(self.n_b, self.n_a + self.n_b)
 
+    @property
+    def n0(self) -> float:
+        """All her units at the start, N0; infinite for a limit."""
+        return math.inf if self.chain in LIMITS else self.n_a + self.n_b
+
+    @property
+    def fusion_rate(self) -> Fraction:
+        """k_f = k K."""
+        return self.ratio * self.budding_rate
+
 
 def starts_sorted(model: SortingModel) -> bool:
     """Whether the mother is pure from the start."""
@@ -139,17 +166,6 @@ def require_chain(model: SortingModel, what: str) -> None:
         raise InputError(f"{what} needs a mixed mother; this one is pure, so it is sorted at time 0")
 
 
-def split_mother(n0: Number, phi0: Number) -> tuple[int, int]:
-    """(N_A, N_B0) from the paper's N0 and φ0."""
-    total, share = whole(n0, "n0", least=1), rational(phi0, "phi0")
-    if share > 1:
-        raise InputError(f"`phi0` is a share and must be at most 1, got {exact_text(share)}")
-    n_b = total * share
-    if n_b.denominator != 1:
-        raise InputError(f"`n0` * `phi0` = {exact_text(n_b)} is not a whole number of B units; give `n_a` and `n_b`")
-    return total - int(n_b), int(n_b)
-
-
 def parameters(model: Any) -> dict[str, Any]:
     """The parameters of any model, under their command-line names."""
     fields = dict(vars(model))
@@ -159,16 +175,17 @@ def parameters(model: Any) -> dict[str, Any]:
     return {"model": fields.pop("chain"), "budding": fields.pop("budding")} | fields if "chain" in fields else fields
 
 
-def variant_words(model: SortingModel | PoolModel) -> list[str]:
+def variant_words(model: SortingModel | PoolModel, per: str = "") -> list[str]:
     """How a model differs from the paper's."""
     rates = ((name, getattr(model, f"{name}_rate", 0)) for name in ("maturation", "exit"))
-    words = [f"{name} at {exact_text(Fraction(rate))}" for name, rate in rates if rate]
+    words = [f"{name} at {exact_text(Fraction(rate))}{per}" for name, rate in rates if rate]
     words += [f"{'own' if callable(model.kernel) else model.kernel} kernel"] * (model.kernel != "constant")
     return words + [f"own event {event.name}" for event in getattr(model, "events", ())]
 
 
-def describe(model: SortingModel | PoolModel | PatchModel) -> str:
-    """The model in one line."""
+def describe(model: SortingModel | PoolModel | PatchModel, time_unit: str | None = None) -> str:
+    """The model in one line. Its rates are per ``time_unit``."""
+    per = f"/{time_unit}" if time_unit else ""
     if isinstance(model, PatchModel):
         return "patch model, " + ", ".join(f"{name} = {value}" for name, value in vars(model).items())
     if isinstance(model, PoolModel):
@@ -185,6 +202,6 @@ def describe(model: SortingModel | PoolModel | PatchModel) -> str:
         parts.append(f"phi* = {exact_text(model.phi_star)}")
     if isinstance(model, SortingModel) and model.budding == "both":
         parts.append("both species bud")
-    if model.budding_rate != 1:
-        parts.append(f"K = {exact_text(model.budding_rate)}")
-    return ", ".join(parts + variant_words(model))
+    if model.budding_rate != 1 or per:
+        parts.append(f"K = {exact_text(model.budding_rate)}{per}")
+    return ", ".join(parts + variant_words(model, per))

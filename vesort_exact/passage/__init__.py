@@ -1,1 +1,1 @@
-"""First-passage times: their moments and their law. Internal; the package exports the public names."""
+"""First-passage times: their moments and their distribution. Internal; the package exports the public names."""

@@ -1,4 +1,4 @@
-"""Certified passage times, stationary laws and time courses of users' own chains."""
+"""Certified passage times, stationary distributions and time courses of users' own chains."""
 
 from __future__ import annotations
 
@@ -34,6 +34,11 @@ class StationaryLaw:
     """The probability of each of ``states``, every one within ``rel_error_bound`` of its own size.
 
     Below 1e-307 read ``log10_probabilities``. Transient states have probability zero.
+
+    Examples
+    --------
+    >>> ve.stationary_law(ve.Chain.from_generator([[-1, 1], [3, -3]])).probabilities.round(12).tolist()
+    [0.75, 0.25]
     """
 
     states: Sequence[Any]
@@ -49,6 +54,11 @@ class ChainCourse:
 
     ``abs_error_bound`` is proved for each of them, and for any sum over states. That includes the states which are not
     listed because they are hardly reached by the last time.
+
+    Examples
+    --------
+    >>> ve.time_course(ve.Chain.from_generator([[-1, 1], [3, -3]]), [0, 100]).probabilities.round(6).tolist()
+    [[1.0, 0.0], [0.75, 0.25]]
     """
 
     times: Array
@@ -137,7 +147,7 @@ def passage_time(
 
 
 def stationary_law(chain: Chain, *, rtol: float = 1e-8, progress: ProgressOption = None) -> StationaryLaw:
-    """The stationary law of a chain with one closed class, each entry accurate relative to its own size.
+    """The stationary distribution of a chain with one closed class, each entry accurate relative to its own size.
 
     Parameters
     ----------

@@ -33,6 +33,12 @@ class TradeOff:
 
     ``rho`` is Eq. 11's estimate of the steady share of the largest compartment. ``time`` is the solution at
     ``ratio``; for the full chain with budding b its ``daughters`` give the proved share at sorting.
+
+    Examples
+    --------
+    >>> best = ve.trade_off(n_a=1, n_b=2, budget=1)
+    >>> best.ratio <= 2 <= best.ratio_above
+    True
     """
 
     ratio: float
@@ -98,6 +104,8 @@ def trade_off(
     budget: Number,
     n_a: Number | None = None,
     n_b: Number | None = None,
+    n0: Number | None = None,
+    phi0: Number | None = None,
     phi_star: Number | None = None,
     chain: str | None = None,
     budding: str | None = None,
@@ -117,7 +125,7 @@ def trade_off(
         The system. Its ``ratio`` is the unknown, and is ignored.
     budget : number
         The longest mean time allowed, in 1/K, or in the unit of the model's ``budding_rate``.
-    n_a, n_b, phi_star, chain, budding, budding_rate : optional
+    n_a, n_b, n0, phi0, phi_star, chain, budding, budding_rate : optional
         The parameters of a :class:`SortingModel`, in place of ``model``.
     estimate, rtol : optional
         Estimate the times of a large full chain, to this relative error, as in :func:`sorting_time`.
@@ -135,16 +143,10 @@ def trade_off(
     >>> print(f"{ve.trade_off(ve.SortingModel(n_a=1, n_b=2, ratio=0), budget='5/3').ratio:.4f}")
     10.0000
     """
-    loose = {
-        "n_a": n_a,
-        "n_b": n_b,
-        "phi_star": phi_star,
-        "chain": chain,
-        "budding": budding,
-        "budding_rate": budding_rate,
-    }
+    loose: dict[str, Any] = {"n_a": n_a, "n_b": n_b, "n0": n0, "phi0": phi0, "phi_star": phi_star}
+    loose |= {"chain": chain, "budding": budding, "budding_rate": budding_rate}
     given: dict[str, Any] = {name: value for name, value in loose.items() if value is not None}
-    if given if model is not None else not {"n_a", "n_b"} <= given.keys():
+    if (model is None) != bool(given):
         raise InputError("give either a SortingModel, or `n_a` and `n_b`")
     base = SortingModel(ratio=0, **given) if model is None else model
     require_model(base)

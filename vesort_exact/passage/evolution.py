@@ -38,9 +38,9 @@ MAX_POOL = 52  # 281,589 states
 class Quantities:
     """By name, an array with a row for each time.
 
-    ``n_b`` and ``n_a`` are laws from 0, ``compartments`` a law from 1, ``counts_b`` and ``counts_a`` mean counts from
-    size 1, and ``phi`` has one column. ``error`` bounds the total variation of the law behind them. If the chain was
-    ``cut`` off, it bounds the error of a probability.
+    ``n_b`` and ``n_a`` are distributions from 0, ``compartments`` a distribution from 1, ``counts_b`` and ``counts_a``
+    mean counts from size 1, and ``phi`` has one column. ``error`` bounds the total variation of the distribution behind
+    them. If the chain was ``cut`` off, it bounds the error of a probability.
     """
 
     live: dict[str, Array]
@@ -113,7 +113,7 @@ def require_course(model: SortingModel | PoolModel) -> None:
         require_reach(model, "the time course", "`simulate.course|simulate course` works at any size")
     elif model.n > MAX_POOL:
         raise LimitError(
-            f"the course of a pool is solved for n up to {MAX_POOL}, not {model.n:,}; "
+            f"the time course of a pool is solved for n up to {MAX_POOL}, not {model.n:,}; "
             "`simulate.course|simulate course` works at any size"
         )
 
@@ -122,7 +122,7 @@ def quantities(model: SortingModel | PoolModel, times: Array, whole: bool, progr
     """At rising times. A pool starts as one compartment if ``whole``, and otherwise as single vesicles."""
     require_course(model)
     units = model.n if isinstance(model, PoolModel) else sum(map(scheme_of(model).most, scheme_of(model).moving))
-    require_memory(80.0 * units * times.size, f"a course at {times.size:,} times", "ask for fewer `times`")
+    require_memory(80.0 * units * times.size, f"a time course at {times.size:,} times", "ask for fewer `times`")
     return _pool(model, times, whole, progress) if isinstance(model, PoolModel) else _sorting(model, times, progress)
 
 
@@ -135,11 +135,11 @@ class TimeCourse:
     Attributes
     ----------
     n_b_law, n_a_law
-        The law of the mother's units of B, and of A if they can change; index 0 is none.
+        The distribution of the mother's units of B, and of A if they can change; index 0 is none.
     survival, mean_phi
         The chance of not yet being sorted, and the mean of the mother's share of B.
     compartments_law
-        For a pool, the law of the number of compartments; index 0 is one.
+        For a pool, the distribution of the number of compartments; index 0 is one.
     abs_error_bound
         The error of each of those.
     mean_n_b, mean_counts, mean_counts_a, mean_error_bound
@@ -149,6 +149,11 @@ class TimeCourse:
         The standard deviation of N_B, and its error at each time.
     mean_field_counts
         For a pool with the constant kernel, what Eq. 10 gives for ``mean_counts``: an estimate.
+
+    Examples
+    --------
+    >>> ve.time_course(ve.SortingModel(n_a=1, n_b=2, ratio=2), [0, 100]).mean_n_b.round(6).tolist()
+    [2.0, 0.0]
     """
 
     model: SortingModel | PoolModel
@@ -223,8 +228,9 @@ def time_course(
     Returns
     -------
     TimeCourse or ChainCourse
-        At each time the law of N_B with its mean and spread, φ, and the mean number of daughters of each size. For a
-        pool, the mean counts beside the mean field of Eq. 10. For a Chain or the patch model, the chance of each state.
+        At each time the distribution of N_B with its mean and spread, φ, and the mean number of daughters of each size.
+        For a pool, the mean counts beside the mean field of Eq. 10. For a Chain or the patch model, the chance of each
+        state.
 
     Examples
     --------

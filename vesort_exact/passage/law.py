@@ -1,4 +1,4 @@
-"""The law of the sorting time."""
+"""The distribution of the sorting time."""
 
 from __future__ import annotations
 
@@ -48,6 +48,12 @@ class Survival:
     the quantiles are NaN. On a chain with no bound, the density has no proved bound, and that is ``inf``.
 
     An estimate has None for the three bounds, and the three fields that end in ``estimate`` instead.
+
+    Examples
+    --------
+    >>> found = ve.survival(ve.SortingModel(n_a=1, n_b=1, ratio=2), probabilities=[0.5])
+    >>> print(f"{found.quantiles[0]:.6f}")  # ln 2 over the budding rate
+    0.346574
     """
 
     times: Array
@@ -68,7 +74,7 @@ class Survival:
 
 @lru_cache(maxsize=16)
 def _solved(model: SortingModel) -> list[tuple[TimeLaw, int] | None]:
-    """A place for the law of each recent model; validation asks for it again and again."""
+    """A place for the distribution of each recent model; validation asks for it again and again."""
     return []
 
 
@@ -90,7 +96,7 @@ def require_reach(model: SortingModel, what: str, instead: str) -> None:
 
 
 def _whole_law(problems: Iterable[Problem], progress: Progress) -> tuple[TimeLaw, int] | None:
-    """The law and its number of states, unless runs may go on for ever."""
+    """The distribution and its number of states, unless runs may go on for ever."""
     if (found := certain_passage(problems, progress)) is None:
         return None
     law = found[0].passage_law(progress)
@@ -113,7 +119,7 @@ def _remembered(model: SortingModel, progress: Progress) -> tuple[TimeLaw, int] 
 
 
 def law_of(model: SortingModel, progress: ProgressOption = None) -> TimeLaw:
-    """The law in units of 1/K."""
+    """The distribution in units of 1/K."""
     with reporting(progress) as report:
         if found := _remembered(model, report):
             return found[0]
@@ -123,7 +129,7 @@ def law_of(model: SortingModel, progress: ProgressOption = None) -> TimeLaw:
 
 
 def far_survival(model: SortingModel, time: float) -> float:
-    """A bound on the survival at a time in 1/K, where the law's absolute error is larger than that."""
+    """A bound on the survival at a time in 1/K, where the distribution's absolute error is larger than that."""
     if scheme_of(model).source:
         return 1.0
     with suppress(AccuracyError):
@@ -224,7 +230,7 @@ def survival(
     rtol: float | None = None,
     progress: ProgressOption = None,
 ) -> Survival:
-    """The law of the sorting time, proved to 1e-8 in probability however long its mean.
+    """The distribution of the sorting time, proved to 1e-8 in probability however long its mean.
 
     Parameters
     ----------
@@ -260,7 +266,7 @@ def survival(
     if np.any((levels < 1e-6) | (levels > 1 - 1e-6)):
         raise InputError("the probability of a quantile must lie between 1e-6 and 1 - 1e-6")
     if isinstance(model, Chain) == (target is None):
-        raise InputError("give a `target` with a Chain, and none with a model")
+        raise InputError("give a target with a Chain, and none with a model")
     if isinstance(model, PatchModel):
         target, model = model.is_sorted, model.chain()
     if rtol is not None and not estimate:

@@ -21,6 +21,11 @@ class Daughters:
     ``mean_counts[s - 1]`` is the mean number of size s, and ``largest_share`` the mean share of all B in the
     largest. ``rel_error_bound`` holds for both. A count below 1e-307 reads zero; ``log10_mean_counts`` holds it,
     and adds 7e-16 |log10| to its error.
+
+    Examples
+    --------
+    >>> ve.sorting_time(ve.SortingModel(n_a=1, n_b=2, ratio=2), daughters=True).daughters.mean_counts.round(9).tolist()
+    [2.0, 0.0]
     """
 
     mean_counts: NDArray[Any]
@@ -36,6 +41,12 @@ class SortingTime(PassageTime):
     ``chance_a_left`` and ``chance_b_left`` are the chances that the mother ends as pure A or as pure B, each
     within ``rel_error_bound`` (below 1e-307 they read zero). The patch model has no one mother, and so NaN.
     ``daughters`` is None unless asked for.
+
+    Examples
+    --------
+    >>> time = ve.sorting_time(ve.SortingModel(n_a=1, n_b=2, ratio=2))
+    >>> round(time.mean, 9), round(time.chance_a_left, 9)
+    (1.0, 1.0)
     """
 
     chance_a_left: float = 1.0

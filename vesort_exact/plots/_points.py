@@ -12,7 +12,7 @@ import numpy as np
 from .._support.compiled import Array
 from .._support.errors import AccuracyError, LimitError
 from ..chains import census
-from ..model.sorting import SortingModel, split_mother
+from ..model.sorting import SortingModel
 from ..passage.mean_time import sorting_time
 from ..passage.result import SortingTime
 from ..tables.container import read_table
@@ -27,11 +27,7 @@ def _published(name: str) -> dict[SortingModel, SortingTime]:
 
 
 def system(n0: float, phi0: float, ratio: float | str | Fraction, chain: str = "full") -> SortingModel:
-    """An infinite N0 gives that chain's limit."""
-    if n0 == np.inf:
-        n0, chain = Fraction(str(phi0)).denominator, {"full": "full-limit", "reduced": "continuum"}[chain]
-    n_a, n_b = split_mother(n0, phi0)
-    return SortingModel(n_a=n_a, n_b=n_b, ratio=ratio, chain=chain)
+    return SortingModel(n0=n0, phi0=phi0, ratio=ratio, chain=chain)
 
 
 @cache

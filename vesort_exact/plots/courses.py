@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def law_in_time(ax: Axes, course: TimeCourse) -> None:
-    """The mother's units, or a pool's number of compartments: the mean within the middle 90% of the law."""
+    """The mother's units, or a pool's number of compartments: the mean within the middle 90% of the distribution."""
     order, marker = np.argsort(course.times), "o" if course.times.size < 15 else ""
     laws = [
         (course.n_b_law, 0, "$N_B$", BLUE),

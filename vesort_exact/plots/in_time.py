@@ -14,7 +14,8 @@ import numpy as np
 from .. import simulate, theory
 from .._support.errors import AccuracyError
 from .._support.numbers import listed, proportion, rational, whole
-from ..model.sorting import SortingModel, split_mother
+from ..model.arguments import split_mother
+from ..model.sorting import SortingModel
 from ..passage.mean_time import needs_estimate, sorting_time
 from ._points import estimated, mean, system
 from .large import limit_curve

@@ -146,16 +146,18 @@ def save_sizes(law: SizeDistribution, path: PathLike) -> None:
         steady.sizes(figure.subplots(), law)
 
 
-def save_course(course: TimeCourse, path: PathLike) -> None:
+def save_course(course: TimeCourse, path: PathLike, time_unit: str | None = None) -> None:
     with _picture((9.6, 3.9), path) as figure:
-        figure.suptitle(describe(course.model))
+        figure.suptitle(describe(course.model, time_unit))
         left, right = figure.subplots(1, 2)
         courses.law_in_time(left, course)
         courses.counts_in_time(right, course)
+        for ax in (left, right) if time_unit else ():
+            ax.set_xlabel(f"time ({time_unit})")
 
 
-def save_panels(title: str, panels: Sequence[Panel], path: PathLike, finding: str = "") -> None:
-    """The data against the exact law; for data that the model cannot produce, the finding alone."""
+def save_panels(title: str, panels: Sequence[Panel], path: PathLike, finding: str = "", unit: str = "") -> None:
+    """The data against the exact distribution; for data that the model cannot produce, the finding alone."""
     with _picture((4.8 * max(2, len(panels)), 3.9), path) as figure:
         figure.suptitle(title)
         if not panels:
@@ -183,7 +185,10 @@ def save_panels(title: str, panels: Sequence[Panel], path: PathLike, finding: st
                 ax.axhline(1, color="k", lw=1, label="model")
                 ax.set_xticks(range(len(names)), names, rotation=30, ha="right", rotation_mode="anchor")
                 ax.margins(x=0.15, y=0.3)
-            ax.set(xlabel=panel.x_label, ylabel=panel.y_label)
+            ax.set(
+                xlabel=panel.x_label + f" ({unit})" * (bool(unit) and panel.x_label.endswith("time")),
+                ylabel=panel.y_label,
+            )
             if panel.scale == "profile":
                 near = np.flatnonzero(panel.observed > 8 * panel.exact[0])
                 ends = np.asarray(panel.x)[[max(near[0] - 1, 0), min(near[-1] + 1, len(panel.x) - 1)]]

@@ -34,7 +34,8 @@ def _largest(ax: Axes, drawn: Series, law: SizeDistribution) -> None:
 
 
 def sizes(ax: Axes, distribution: SizeDistribution | PoolModel) -> Series:
-    """Draw mean counts against the mean field (Eq. 10), with the law of the largest compartment shaded, as in Fig. 3a.
+    """Draw mean counts against the mean field (Eq. 10), with the distribution of the largest compartment shaded, as in
+    Fig. 3a.
 
     Parameters
     ----------
@@ -56,7 +57,7 @@ def sizes(ax: Axes, distribution: SizeDistribution | PoolModel) -> Series:
     True
     """
     require_axes(ax)
-    require_kind(distribution, SizeDistribution, "distribution", "what size_distribution returns")
+    require_kind(distribution, SizeDistribution | PoolModel, "distribution", "a SizeDistribution or a PoolModel")
     law = size_distribution(distribution) if isinstance(distribution, PoolModel) else distribution
     size = np.arange(1, law.n + 1)
     drawn: Series = {}

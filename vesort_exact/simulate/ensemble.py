@@ -19,6 +19,7 @@ from .._support.errors import AccuracyError, LimitError
 from .._support.numbers import proportion, random_seed, whole
 from .._support.progress import Progress, ProgressOption, reporting, silent, status
 from .._support.runtime import in_parallel, require_memory
+from ..chains import census
 from ..model.laws import mother_rates
 from ..model.scheme import require_restated
 from ..model.sorting import SortingModel, require_chain
@@ -48,6 +49,12 @@ class SampledTime:
         Holds the true mean 19 times in 20.
     method, events
         A weighted ensemble, or plain runs where those sort soon enough; and the events that were simulated.
+
+    Examples
+    --------
+    >>> time = ve.simulate.rare(ve.SortingModel(n_a=1, n_b=2, ratio=2))  # the exact mean is 1
+    >>> abs(time.mean - 1) < 4 * time.rel_standard_error
+    True
     """
 
     mean: float
@@ -152,12 +159,10 @@ class _Design:
         barrier, odds, fastest, transit = min(routes)
         if barrier > _MOST_BARRIER or _PER_BIN * odds > _MOST_PER_BIN:
             way = "; use `sorting_time with estimate=True and rtol=0.3|mfpt --estimate --rtol 0.3`"
-            taken = (
-                not both and model.phi0 <= 0.9 and model.phi_star <= 1 and k <= 1e6 and model.n_a + model.n_b <= 10**5
-            )
-            raise LimitError(
-                "back fusion outruns budding too far for a weighted ensemble" + way * (taken and model.chain == "full")
-            )
+            taken = not both and model.phi0 <= 0.9 and model.phi_star <= 1 and k <= 1e6 and model.n0 <= 10**5
+            if census.transient_states(model) < 10**6:
+                way, taken = "; `sorting_time|mfpt` proves this time", True
+            raise LimitError("back fusion outruns budding too far for a weighted ensemble" + way * taken)
         return cls(bins, math.ceil(_PER_BIN * max(1, odds)), min(transit / 10, 0.3 / max(fastest, 1e-300)), transit)
 
 

@@ -33,7 +33,14 @@ _NO_LOG = np.empty((0, 6))
 @dataclass(frozen=True)
 class SimulatedTimes:
     """For each run: its time, whether it was ``censored`` (stopped unsorted at that time), its number of
-    events, and whether it ended with A in the mother."""
+    events, and whether it ended with A in the mother.
+
+    Examples
+    --------
+    >>> runs = ve.simulate.times(ve.SortingModel(n_a=1, n_b=2, ratio=2), runs=5, max_time=1e-9)
+    >>> runs.censored.tolist()
+    [True, True, True, True, True]
+    """
 
     times: Array
     censored: Array

@@ -1,7 +1,7 @@
 """The stationary pool of the constant kernel, by the arrival process: on partitions, and on their number of blocks.
 
 With j units present in ℓ blocks, two blocks merge at rate k ℓ(ℓ − 1)/2, and at rate j a singleton arrives or, at j = N,
-the process ends. docs/sizes.md explains why its end state has the stationary law.
+the process ends. docs/sizes.md explains why its end state has the stationary distribution.
 """
 
 from __future__ import annotations
@@ -47,7 +47,8 @@ MAX_UNITS = 70
 
 @kernel
 def _stage(table: Array, counts: Array, units: int, ratio: float, law: Array, powers: Array, arrived: Array) -> None:
-    """Turn the law on entering a stage into the law on leaving it, and rank each state with one more singleton.
+    """Turn the distribution on entering a stage into the distribution on leaving it, and rank each state with one more
+    singleton.
 
     A merger raises the rank, so ascending rank is a topological order.
     """
@@ -80,9 +81,11 @@ def _stage(table: Array, counts: Array, units: int, ratio: float, law: Array, po
 
 
 def law_on_partitions(n: int, ratio: float, progress: Progress) -> tuple[Law, Array]:
-    """The law by rank, and the counts of each partition."""
+    """The distribution by rank, and the counts of each partition."""
     if n > MAX_UNITS:
-        raise LimitError(f'the law on partitions is limited to n = {MAX_UNITS}, got {n:,}; use `method="recursion"`')
+        raise LimitError(
+            f'the distribution on partitions is limited to n = {MAX_UNITS}, got {n:,}; use `method="recursion"`'
+        )
     require_memory((2 * n + 100) * census.partition_count(n), f"the partitions of {n}", 'use `method="recursion"`')
     table = rank_table(n)
     law, powers, arrived = np.ones(1), np.zeros(1, np.int64), np.zeros(1, np.int64)

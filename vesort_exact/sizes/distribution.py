@@ -89,7 +89,8 @@ def size_distribution(
         The parameters of a :class:`PoolModel`, in place of ``model``.
     method : str
         ``"auto"``; ``"recursion"`` (n ≤ 10,000) or ``"acyclic"`` (n ≤ 70), which need the constant kernel; or
-        ``"linear"`` (n ≤ 55), which takes any. The last two give the law on partitions, and so ρ without sampling.
+        ``"linear"`` (n ≤ 55), which takes any. The last two give the distribution on partitions, and so ρ without
+        sampling.
     exact : bool
         Also give fractions: n ≤ 100 by the recursion, n ≤ 20 otherwise.
     samples, seed : int
@@ -101,7 +102,7 @@ def size_distribution(
     Returns
     -------
     SizeDistribution
-        Mean counts by size in vesicles, and the laws of the number of compartments and of the largest size.
+        Mean counts by size in vesicles, and the distributions of the number of compartments and of the largest size.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Size statistics from a law on partitions: by the acyclic pass, or by solving the generator."""
+"""Size statistics from a distribution on partitions: by the acyclic pass, or by solving the generator."""
 
 from __future__ import annotations
 
@@ -60,7 +60,7 @@ def _statistics(n: int, law: Law, counts: Array, fractions: list[Fraction] | Non
 def _in_rationals(n: int, solve: Callable[[list[Sizes]], list[Fraction]], method: str) -> dict[str, Any]:
     if n > MAX_EXACT_UNITS:
         raise LimitError(
-            f"the exact law on partitions is limited to n = {MAX_EXACT_UNITS}, got {n}; leave out `exact=True`"
+            f"the exact distribution on partitions is limited to n = {MAX_EXACT_UNITS}, got {n}; leave out `exact=True`"
         )
     counts = partitions.enumerate_counts(partitions.rank_table(n), n)
     fractions = solve([partitions.sizes_of(held) for held in counts])
@@ -92,7 +92,9 @@ def by_linear_solve(pool: PoolModel, exact: bool, progress: Progress) -> dict[st
 
     if exact:
         if pool.kernel == "diffusion":
-            raise InputError("the diffusion kernel is irrational, so its law has no exact form; leave out `exact=True`")
+            raise InputError(
+                "the diffusion kernel is irrational, so its distribution has no exact form; leave out `exact=True`"
+            )
         return _in_rationals(pool.n, solve, "linear solve")
     chain, counts, ranks = stored.build_pool(pool)
     law = stationary.solve(chain, lambda at: str(partitions.sizes_of(counts[at])), _RTOL, progress=progress)

@@ -1,4 +1,4 @@
-"""Independent draws from the stationary law, each in O(N), by running the arrival process."""
+"""Independent draws from the stationary distribution, each in O(N), by running the arrival process."""
 
 from __future__ import annotations
 
@@ -37,7 +37,8 @@ def sample_sizes(
     phi_star: Number | None = None,
     seed: int = 0,
 ) -> list[Array]:
-    """Independent snapshots of a pure pool with the constant kernel, drawn from its stationary law with no burn-in.
+    """Independent snapshots of a pure pool with the constant kernel, drawn from its stationary distribution with no
+    burn-in.
 
     Parameters
     ----------

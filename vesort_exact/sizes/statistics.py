@@ -11,7 +11,13 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True, kw_only=True)
 class PartitionLaw:
-    """The law on whole configurations: ``counts[i, s - 1]`` compartments of size s in configuration i."""
+    """The distribution on whole configurations: ``counts[i, s - 1]`` compartments of size s in configuration i.
+
+    Examples
+    --------
+    >>> ve.size_distribution(n=2, ratio=2).partitions.probabilities.tolist()
+    [0.5, 0.5]
+    """
 
     counts: NDArray[Any]
     probabilities: NDArray[Any]
@@ -30,16 +36,21 @@ class SizeDistribution:
     mean_counts, log10_mean_counts, rel_error_bound
         E[N_s], the mean number of compartments of each size, and the relative error of every one.
     compartments, log10_compartments, compartments_error_bound
-        The law of the number of compartments, and its relative error.
+        The distribution of the number of compartments, and its relative error.
     largest, log10_largest, largest_exact_from
-        The law of the largest size, within ``rel_error_bound`` from the size ``largest_exact_from`` on.
+        The distribution of the largest size, within ``rel_error_bound`` from the size ``largest_exact_from`` on.
         Below that size it is sampled, or NaN if there are no samples.
     largest_share, largest_share_std_error, samples
         ρ, the mean share of the largest compartment. It is sampled if it has a standard error.
     partitions
-        The law on configurations, from the methods that find it.
+        The distribution on configurations, from the methods that find it.
     exact_counts
         E[N_s] as fractions, with ``exact=True``.
+
+    Examples
+    --------
+    >>> ve.size_distribution(n=2, ratio=2).largest_share
+    0.75
     """
 
     n: int

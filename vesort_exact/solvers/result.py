@@ -29,6 +29,12 @@ class PassageTime:
         The mean as a fraction, with ``exact=True``.
     rel_error_estimate, std_rel_error_estimate
         The errors of an estimate, which are calibrated and not proved; otherwise None.
+
+    Examples
+    --------
+    >>> time = ve.passage_time(ve.Chain.from_generator([[-1, 1], [3, -3]]), {1})
+    >>> time.mean, time.rel_error_bound < 1e-8
+    (1.0, True)
     """
 
     mean: float

@@ -1,4 +1,4 @@
-"""The stationary law of a stored chain: the time spent in each state during one cycle, normalised."""
+"""The stationary distribution of a stored chain: the time spent in each state during one cycle, normalised."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def recurrent_states(rates: Any, name: Callable[[int], str]) -> Array:
     if closed.size > 1:
         first, second = (name(int(np.argmax(labels == label))) for label in closed[:2])
         raise InputError(
-            f"the chain has {closed.size} closed classes, so no unique stationary law: "
+            f"the chain has {closed.size} closed classes, so no unique stationary distribution: "
             f"neither of {first} and {second} leads to the other"
         )
     return np.flatnonzero(labels == closed[0])
@@ -40,7 +40,7 @@ def recurrent_states(rates: Any, name: Callable[[int], str]) -> Array:
 def solve(
     chain: graph.SparseChain, name: Callable[[int], str], rtol: float, method: str = "auto", progress: Progress = silent
 ) -> Law:
-    """The law of a chain without exits. Transient states get zero."""
+    """The distribution of a chain without exits. Transient states get zero."""
     mantissas, exponents = np.zeros(chain.size), np.zeros(chain.size, np.int64)
     kept = recurrent_states(chain.rates, name)
     if kept.size == 1:

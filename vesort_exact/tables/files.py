@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
-from .._support.digits import estimated, fraction_text, in_full, supported, tiny_or_supported
+from .._support.digits import fraction_text, in_full
 from .._support.errors import InputError
 from .._support.numbers import quoted
 from ..formats import records
@@ -20,8 +20,8 @@ from ..formats.atomic import PathLike, check_target, replacing
 from ..formats.read import text
 from ..formats.read.sheet import MISSING
 from ..model.sorting import VARIANTS, variant_words
+from .display import Look, sheet_of, to_latex, to_markdown
 from .rows import (
-    ESTIMATE_FIELDS,
     PLAIN,
     REMEDY,
     TIME_FIELDS,
@@ -31,7 +31,6 @@ from .rows import (
     from_record,
     is_estimate,
     mend,
-    spelled_out,
     to_record,
 )
 
@@ -39,18 +38,6 @@ SUFFIXES = (".csv", ".json", ".md", ".tex")
 _NO_VALUE = {*MISSING, "nan"}
 _PARAMETERS = ("model", "budding", "n_a", "n_b", "ratio", "phi_star", "budding_rate")
 COLUMNS = (*_PARAMETERS, *TIME_FIELDS, "exact_parameters", "status", "format_version")
-_ALWAYS_SHOWN = ("model", "n_a", "n_b", "ratio", "mean", "rel_error_bound")
-_SHOWN_UNLESS = {
-    "budding": "b",
-    "phi_star": "0",
-    "budding_rate": "1",
-    **{"maturation_rate": "0", "exit_rate": "0", "kernel": "constant", "events": ""},
-    "std": "",
-    "std_rel_error_bound": "",
-    **dict.fromkeys(ESTIMATE_FIELDS, ""),
-    "status": "ok",
-    "exact": "",
-}
 
 
 def stored(table: Iterable[Row]) -> tuple[int, tuple[str, ...], list[dict[str, Any]]]:
@@ -68,66 +55,24 @@ def stored(table: Iterable[Row]) -> tuple[int, tuple[str, ...], list[dict[str, A
     )
 
 
-def _cells(record: dict[str, Any], *, rounded: bool = False) -> dict[str, str]:
-    cells = {
-        name: ""
-        if value is None or value == -math.inf
-        else fraction_text(value)
-        if isinstance(value, Fraction)
-        else str(value)
-        for name, value in record.items()
-    }
-    for name, bound in (("mean", "rel_error_bound"), ("std", "std_rel_error_bound")):
-        if record[name] is not None and rounded:
-            bound, cut = (
-                (bound.replace("bound", "estimate"), estimated) if record[bound] is None else (bound, supported)
-            )
-            cells[name], error = cut(record[name], record[bound], record[f"log10_{name}"])
-            cells[bound] = f"{error:g}"
-        elif record[name] is not None:
-            cells[name] = in_full(record[name], record[f"log10_{name}"])
-    if rounded and record["states"] and (record["budding"] == "both" or record["chance_b_left"]):
-        cells["chance_a_left"] = tiny_or_supported(
-            record["chance_a_left"], record["rel_error_bound"] or record["rel_error_estimate"]
-        )
-    if rounded and record.get("events"):
-        cells["events"] = ", ".join(event["name"] for event in json.loads(record["events"]))
-    return cells
+def _cells(record: dict[str, Any]) -> dict[str, str]:
+    def text(name: str, value: Any) -> str:
+        if value is None or value == -math.inf:
+            return ""
+        if name in ("mean", "std"):
+            return in_full(value, record[f"log10_{name}"])
+        return fraction_text(value) if isinstance(value, Fraction) else str(value)
+
+    return {name: text(name, value) for name, value in record.items()}
 
 
-def display_rows(table: Iterable[Row]) -> list[list[str]]:
-    """A header and rows for people: without columns that say nothing, or digits that the errors do not support.
-
-    The bounds are those of the numbers as shown.
-    """
-    _, columns, found = stored(table)
-    rows = [_cells(record, rounded=True) for record in found]
-    for row in rows:
-        row.update(spelled_out(row))
-        if row["model"] == "full-limit":
-            row.update({name: f"{row[name]} x inf" for name in ("n_a", "n_b")})
-    shown = {name for name, usual in _SHOWN_UNLESS.items() if any(row.get(name, usual) != usual for row in rows)}
-    shown |= {
-        *_ALWAYS_SHOWN,
-        *(
-            ["chance_a_left"]
-            if any(r["budding"] == "both" or (r["states"] and r["chance_b_left"]) for r in found)
-            else []
-        ),
-    }
-    shown -= (
-        {"rel_error_bound"} if "rel_error_estimate" in shown and not any(r["rel_error_bound"] for r in rows) else set()
-    )
-    names = sorted((name for name in columns if name in shown), key="exact".__eq__)  # a fraction can be long
-    return [names, *([row[name] for name in names] for row in rows)]
-
-
-def to_json(table: Iterable[Row]) -> str:
+def to_json(table: Iterable[Row], look: Look) -> str:
     version, _, rows = stored(table)
-    return records.to_json({"format_version": version, "rows": rows})
+    unit = {"time_unit": look.time_unit} if look.time_unit else {}
+    return records.to_json({"format_version": version, "rows": rows, **unit})
 
 
-def write_table(table: Iterable[Row], path: PathLike) -> None:
+def write_table(table: Iterable[Row], path: PathLike, look: Look) -> None:
     suffix = check_target(path, SUFFIXES).suffix.lower()
     with replacing(path) as stream:
         if suffix == ".csv":
@@ -136,9 +81,9 @@ def write_table(table: Iterable[Row], path: PathLike) -> None:
             writer.writeheader()
             writer.writerows(_cells(row) | {"format_version": version} for row in rows)
         elif suffix == ".json":
-            stream.write(to_json(table))
+            stream.write(to_json(table, look))
         else:
-            stream.write((records.to_markdown if suffix == ".md" else records.to_latex)(display_rows(table)))
+            stream.write((to_markdown if suffix == ".md" else to_latex)(sheet_of(list(table), look)))
 
 
 def _csv_records(content: str) -> list[tuple[str, dict[str, Any]]]:

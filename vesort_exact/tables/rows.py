@@ -42,7 +42,14 @@ ESTIMATE_FIELDS = ("rel_error_estimate", "std_rel_error_estimate")
 
 @dataclass(frozen=True)
 class Row:
-    """One model with its time, or with the reason why it has none."""
+    """One model with its time, or with the reason why it has none.
+
+    Examples
+    --------
+    >>> (row,) = ve.table([ve.SortingModel(n_a=1, n_b=2, ratio=2)])
+    >>> row.model.n_b, round(row.time.mean, 9), row.error
+    (2, 1.0, None)
+    """
 
     model: SortingModel
     time: SortingTime | None

@@ -25,6 +25,7 @@ from ..passage.mean_time import checked_rtol
 from ..passage.plan import plan
 from . import files, guard
 from .container import Table
+from .display import Look
 from .guard import MAIN_GUARD, rerunning_main
 from .journal import Journal
 from .rows import Row
@@ -166,7 +167,7 @@ def table(
     Returns
     -------
     Table
-        One row for each model, with times in the unit of its ``budding_rate``.
+        One row for each model, with times in the inverse unit of its ``budding_rate``.
 
     Examples
     --------
@@ -174,7 +175,22 @@ def table(
     >>> [round(row.time.mean, 6) for row in rows]
     [0.916667, 1.666667]
     """
-    models = listed(models, "models")
+    return sweep(listed(models, "models"), Look(), out, rtol, std, exact, estimate, journal, jobs, executor, progress)
+
+
+def sweep(
+    models: list[SortingModel],
+    look: Look,
+    out: PathLike | None,
+    rtol: float | None,
+    std: bool,
+    exact: bool,
+    estimate: bool,
+    journal: PathLike | None,
+    jobs: int | None,
+    executor: Executor | None,
+    progress: ProgressOption = None,
+) -> Table:
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures.Executor, got {type(executor).__name__}")
     if not all(isinstance(model, SortingModel) for model in models):
@@ -198,7 +214,7 @@ def table(
             cause = f"{len(result.failed)} of {len(result)} points failed ({result.failed[0].error})"
             warnings.warn(f"{quoted(out)} is left as it was, because {cause}", guard.TableKept, stacklevel=2)
             return result
-        result.write(out)
+        files.write_table(result, out, look)
         if not result.failed:
             log.retire(set(models))
     return result

@@ -20,7 +20,13 @@ from ._arguments import non_negative, share, takes_model
 @dataclass(frozen=True)
 class SteadyStates:
     """The mother's composition φ in the stable and the unstable mixed state, NaN where there is none, and
-    whether the sorted state φ = 0 attracts."""
+    whether the sorted state φ = 0 attracts.
+
+    Examples
+    --------
+    >>> print(ve.theory.steady_states(0.5, 10).sorted_is_stable)
+    True
+    """
 
     stable: Any
     unstable: Any

@@ -1,4 +1,4 @@
-"""The mean-field size distribution (Eq. 10): its steady state in closed form, and its course in time."""
+"""The mean-field size distribution (Eq. 10): its steady state in closed form, and its time course in time."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def _positive(value: Number, name: str) -> float:
 
 @takes_model()
 def cutoff_size(mass: ArrayLike, ratio: ArrayLike) -> Any:
-    """The size 1/ln(1 + j₀,₁²/(2kM)) past which the n^(−3/2) law of Eq. 10 falls exponentially.
+    """The size 1/ln(1 + j₀,₁²/(2kM)) past which the n^(−3/2) distribution of Eq. 10 falls exponentially.
 
     Parameters
     ----------
@@ -141,7 +141,13 @@ def mean_field_compartments(mass: ArrayLike, ratio: ArrayLike) -> Any:
 @dataclass(frozen=True)
 class MeanFieldCourse:
     """``counts[i, s - 1]`` is N_s at ``times[i]``. ``truncation`` is the largest share of the mass that the
-    top tenth of the sizes held; raise ``max_size`` if it is not small."""
+    top tenth of the sizes held; raise ``max_size`` if it is not small.
+
+    Examples
+    --------
+    >>> ve.theory.mean_field_course([0], start=[12], ratio=1).counts[0, :2].tolist()
+    [12.0, 0.0]
+    """
 
     times: NDArray[Any]
     counts: NDArray[Any]

@@ -95,7 +95,7 @@ def symbolic_time(
 
 @takes_model()
 def symbolic_sizes(*, n: Number, phi_star: Number | None = 0) -> dict[tuple[int, ...], Any]:
-    """The stationary law of a pure pool as rational functions of ``k``.
+    """The stationary distribution of a pure pool as rational functions of ``k``.
 
     Parameters
     ----------
@@ -122,7 +122,14 @@ def symbolic_sizes(*, n: Number, phi_star: Number | None = 0) -> dict[tuple[int,
 @dataclass(frozen=True)
 class FormulaCheck:
     """True if the formula holds. If not, ``discrepancy`` is yours minus the exact one for an identity, and
-    the limit of yours over the exact one for a limit."""
+    the limit of yours over the exact one for a limit.
+
+    Examples
+    --------
+    >>> import sympy
+    >>> ve.theory.check_formula(sympy.S(1), ve.theory.symbolic_time(n_a=1, n_b=2), limit=0)
+    FormulaCheck(holds=False, discrepancy=6/5)
+    """
 
     holds: bool
     discrepancy: Any

@@ -25,7 +25,7 @@ _SHORT_RUN, _TRIAL_RUNS = MOST_EVENTS // 200, 16  # after so few events, more ru
 
 
 def require_quick(model: SortingModel | PoolModel) -> None:
-    """The largest exact laws take a minute, in which the simulator makes a yardstick that is as good."""
+    """The largest exact distributions take a minute, in which the simulator makes a yardstick that is as good."""
     if isinstance(model, SortingModel) and model.chain == "full" and census.transient_states(model) > _MOST_STATES:
         raise LimitError(f"{census.in_words(model)} is too slow to solve for a verdict")
 
@@ -42,13 +42,13 @@ def affordable_runs(wanted: int, events_of: Callable[[int, int], int]) -> int:
 
 def too_long() -> LimitError:
     return LimitError(
-        f"the exact law is out of reach, and one run of our simulator takes over {MOST_EVENTS:,} events; "
+        f"the exact distribution is out of reach, and one run of our simulator takes over {MOST_EVENTS:,} events; "
         "pass shorter runs, or use `validate.events|validate events`"
     )
 
 
 def note(runs: int) -> str:
-    return f"The exact law is out of reach: the yardstick is {runs:,} seeded runs of our simulator, noise counted."
+    return f"With no exact distribution, the yardstick is {runs:,} seeded runs of our simulator, noise counted."
 
 
 _CHEAP_STATES, _CHEAP_UNITS = 30_000, 30

@@ -23,6 +23,13 @@ class Check:
 
     A rate check also gives the observed over the model's rate as ``estimate``, with its standard error and
     with an ``interval`` that holds the true ratio with probability 1 − ``level``.
+
+    Examples
+    --------
+    >>> model = ve.SortingModel(n_a=1, n_b=2, ratio=2)
+    >>> checks = ve.validate.times(2 * ve.simulate.times(model).times, model).checks
+    >>> checks[0].name, checks[0].passed
+    ('mean', False)
     """
 
     name: str
@@ -40,7 +47,7 @@ class Check:
 
 @dataclass(frozen=True)
 class Panel:
-    """Data against the exact law, for a picture."""
+    """Data against the exact distribution, for a picture."""
 
     x_label: str
     y_label: str
@@ -63,6 +70,13 @@ class Report:
     ``cause`` is the short fixed name of the fault that the data single out, or None. ``read`` says what was read:
     the ``sources``, the number of ``runs`` (None for snapshots) and of ``samples``, the role of each of the ``columns``
     that were used, what was ``left_out``, and ``notes`` on each guess.
+
+    Examples
+    --------
+    >>> model = ve.SortingModel(n_a=1, n_b=2, ratio=2)
+    >>> report = ve.validate.times(2 * ve.simulate.times(model).times, model)
+    >>> report.verdict, report.cause
+    ('fail', 'time_unit')
     """
 
     verdict: str

@@ -23,9 +23,11 @@ from .event_logs.steps import ImpossibleLog, steps_of
 from .event_logs.verdict import judge_events
 from .report import Report, impossible, with_account
 
-_AS_COURSE = "These are states on a time grid, not single events, so they were judged as a course."
+_AS_COURSE = "These are states on a time grid, not single events, so they were judged as a time course."
 _AS_EVENTS = "These are single events, not states on a time grid, so they were judged as an event log."
-_AS_CHANGES = "The rows are on no grid, so they were taken to show every change of the mother, and judged as a course."
+_AS_CHANGES = (
+    "The rows are on no grid, so they were taken to show every change of the mother, and judged as a time course."
+)
 _NEITHER = "the rows are neither on a time grid nor single events; record the runs at fixed times"
 _HEAD = 100_000  # the rows that tell the spacing
 _MOST_TIES = 0.02  # of the gaps that may be zero on a grid
@@ -188,7 +190,7 @@ def events(
 ) -> Report:
     """Judge a log with one row for every event, at any system size, and name the rule that is off.
 
-    States on a time grid are judged as a course.
+    States on a time grid are judged as a time course.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Snapshots of a pure pool against the exact mean counts and the law of the number of compartments."""
+"""Snapshots of a pure pool against the exact mean counts and the distribution of the number of compartments."""
 
 from __future__ import annotations
 
@@ -63,7 +63,7 @@ _SAME_MASS = 1e-3  # relatively, for mean counts that were rounded
 
 @dataclass(frozen=True)
 class _Expected:
-    """Mean counts by size, and the law of the number of compartments; index 0 stands for 1."""
+    """Mean counts by size, and the distribution of the number of compartments; index 0 stands for 1."""
 
     counts: Array
     compartments: Array

@@ -55,7 +55,7 @@ _OURS_FOR_ONE, _FEWEST_OURS, _MOST_OURS = 10, 2_000, 10**7  # runs of our simula
 class Bins:
     """Bin i runs from ``edges[i]`` to the next edge, or to infinity; ``alive`` is the survival at its start.
 
-    ``runs`` is the number of runs that it was sampled from, and infinite for the exact law.
+    ``runs`` is the number of runs that it was sampled from, and infinite for the exact distribution.
     """
 
     edges: Array
@@ -394,7 +394,7 @@ def _judge_times(
     elif not all_passed(outcome.checks):
         cause = _cause(model, found, law, outcome)
     if stopped.any():
-        hidden = f"; the law past {seen.edges[-1]:.4g} ({seen.alive[-1]:.2%} of it) is not tested"
+        hidden = f"; the distribution past {seen.edges[-1]:.4g} ({seen.alive[-1]:.2%} of it) is not tested"
         findings.append(f"{stopped.sum():,} runs are censored{hidden if seen.alive[-1] > _NO_TAIL else ''}.")
     unseen, step = outcome.unseen, found.readings[reading].step
     if step and step > _SAME_TIME * values.mean():
@@ -472,7 +472,8 @@ def times(
 ) -> Report:
     """Judge independent sorting times by their mean, spread, distribution, tails and extremes.
 
-    Times read off a grid are allowed for. Where the exact law is out of reach, the yardstick is our own simulator.
+    Times read off a grid are allowed for. Where the exact distribution is out of reach, the yardstick is our own
+    simulator.
 
     Parameters
     ----------
@@ -507,7 +508,7 @@ def times(
         proportion(alpha, "alpha"),
         None if max_time is None else float(rational(max_time, "max_time", positive=True)),
     )
-    require_chain(model, "the law of the sorting time")
+    require_chain(model, "the distribution of the sorting time")
     require_kind(column, str | Integral | None, "`column`", "a name or a number")
     if isinstance(data, SimulatedTimes):
         data = {"time": data.times, "censored": data.censored.astype(int)}

@@ -94,11 +94,11 @@ def _stated(text: object) -> str:
 
 def advice(roles: Mapping[str, str]) -> str:
     """The argument, or the flag, that gives some columns their roles."""
-    return f"`columns={json.dumps(roles)}|--columns {','.join(map('='.join, roles.items()))}`"
+    return "`columns={}|--columns {}`".format(json.dumps(roles), ",".join(map("=".join, roles.items())))
 
 
 def advice_in_order(*roles: str) -> str:
-    return f'`columns="{",".join(roles)}"|--columns {",".join(roles)}`'
+    return '`columns="{0}"|--columns {0}`'.format(",".join(roles))
 
 
 class Naming:

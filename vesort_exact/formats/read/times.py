@@ -162,7 +162,7 @@ def _refuse_other_kinds(sheet: Sheet, times: Array, mixed: Array) -> None:
     bare = not any(sheet.labels) and not sheet.stated and sheet.all(UNKNOWN) and 3 * np.sum(steps > 0) > 2 * steps.size
     if (bare and times[0] == 0) or (states and (times[0] == 0 or np.unique(stopped_at).size > 1 or rising)):
         raise InputError(
-            f"{sheet.source} looks like an event log or a course; "
+            f"{sheet.source} looks like an event log or a time course; "
             "use `validate.events|validate events` or `validate.course|validate course`"
         )
 

@@ -54,7 +54,7 @@ def passage(rows: Rows, *, variance: bool) -> tuple[Fraction, Fraction | None, d
 
 
 def stationary(rows: Rows) -> list[Fraction]:
-    """The stationary law of a chain with no exit and one closed class."""
+    """The stationary distribution of a chain with no exit and one closed class."""
     matrix = _balance(rows)
     for j in range(len(rows)):
         matrix[0, j] = 1

@@ -1,7 +1,8 @@
-"""A chain at given times, by uniformization and then from its settled law: the passage time's law, and mean values.
+"""A chain at given times, by uniformization and then from its settled distribution: the passage time's distribution,
+and mean values.
 
-With η the defect of the settled law q (see ``uniformization``), the chain that starts from q stays within 3η of
-e^{−λt} q in total variation. What has left is then within 3η of (1 − e^{−λt}) times q's law of exits.
+With η the defect of the settled distribution q (see ``uniformization``), the chain that starts from q stays within 3η
+of e^{−λt} q in total variation. What has left is then within 3η of (1 − e^{−λt}) times q's distribution of exits.
 """
 
 from __future__ import annotations
@@ -141,7 +142,7 @@ class PassageLaw(TimeLaw):
 
 
 def of_walk(walk: Walk, progress: Progress) -> PassageLaw:
-    """The law of the time to exit from state 0, to 1e-8 in the survival."""
+    """The distribution of the time to exit from state 0, to 1e-8 in the survival."""
     for _ in walk.steps(progress):
         pass
     record, error = walk.record, sum(walk.errors())
@@ -194,5 +195,5 @@ def means_at(walk: Walk, times: Array, rate: float, values: Any, at_exit: Any, p
     ended[:, ending] = found[:, width:]
     sums = 2 * walk.spread * (walk.keep.sum() + len(walk.record)) * UNIT_ROUNDOFF
     error = early_error + sums + 2 * late_error * late.any()
-    require_proved(error, "the course", 3 * TOLERANCE)
+    require_proved(error, "the time course", 3 * TOLERANCE)
     return Means(found[:, :width], ended, float(error), "uniformization" + " until it settles" * bool(late.any()))

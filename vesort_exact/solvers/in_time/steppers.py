@@ -32,8 +32,8 @@ _SOLVE_TOLERANCE, _MOST_INNER = 3e-14, 41
 
 @dataclass(frozen=True)
 class Projection:
-    """``basis`` has a row for each vector, with the 1-norms ``lengths``. The law begins within ``start_error`` of
-    ``start @ basis``, and a step from z errs by at most ``abs(z) @ step_errors``."""
+    """``basis`` has a row for each vector, with the 1-norms ``lengths``. The distribution begins within ``start_error``
+    of ``start @ basis``, and a step from z errs by at most ``abs(z) @ step_errors``."""
 
     basis: Array
     lengths: Array
@@ -166,8 +166,8 @@ def project(
 ) -> Projection | None:
     """For B = ``moves`` − diag(``leaving``), from p and for so many steps; None if the basis does not converge.
 
-    ``typical`` is roughly the law to come. Entries are divided by its root, and B then shortens vectors in the 2-norm
-    too, which keeps G stable.
+    ``typical`` is roughly the distribution to come. Entries are divided by its root, and B then shortens vectors in the
+    2-norm too, which keeps G stable.
     """
     root = np.sqrt(np.maximum(typical, 1e-30))
     factors = root[moves.indices] / np.repeat(root, np.diff(moves.indptr))
@@ -214,7 +214,7 @@ MASS, FLUX, LOST, ROUNDING, DISTANCE = range(5)
 
 @kernel
 def _advance(indptr: Array, indices: Array, values: Array, rows: Array, p: Array, record: Array, seen: Array) -> None:
-    """Record p and take one step, for each row of ``record``. ``rows`` holds exit, loss and the settled law.
+    """Record p and take one step, for each row of ``record``. ``rows`` holds exit, loss and the settled distribution.
 
     The matrix has a row for each state, and then one for each column of ``seen``.
     """
@@ -241,7 +241,7 @@ def _advance(indptr: Array, indices: Array, values: Array, rows: Array, p: Array
 
 
 class Direct:
-    """``moves[i, j]`` is the chance of a step from j to i. ``rows`` holds exit, loss and the settled law."""
+    """``moves[i, j]`` is the chance of a step from j to i. ``rows`` holds exit, loss and the settled distribution."""
 
     spread, strayed = 1.0, 0.0
 
@@ -252,7 +252,7 @@ class Direct:
         self.p, self.work = np.eye(1, leaving.size)[0], moves.nnz + leaving.size
 
     def advance(self, count: int) -> tuple[Array, Array]:
-        """The record of so many steps, and the product of ``watched`` with the law at each."""
+        """The record of so many steps, and the product of ``watched`` with the distribution at each."""
         block, seen = np.empty((count, 5)), np.empty((count, self._width))
         _advance(*self._matrix, self._rows, self.p, block, seen)
         return block, seen

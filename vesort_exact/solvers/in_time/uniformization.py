@@ -3,9 +3,9 @@
 The cost follows the time the chain takes to forget its start, not the mean passage time. Fast states that
 are hardly ever visited are cut off, and the probability that reaches them is counted in the error.
 
-The settled law q, that of the runs which have not yet exited, is found by inverse iteration on cycles.
+The settled distribution q, that of the runs which have not yet exited, is found by inverse iteration on cycles.
 
-Let q' be the mean time spent in each state before exit, starting from the law q, and λ = 1/Σq'. If
+Let q' be the mean time spent in each state before exit, starting from the distribution q, and λ = 1/Σq'. If
 ‖λq' − q‖₁ ≤ η, the survival from q stays within 3η of e^{−λt}: its integral I obeys I' = −λI ± η.
 """
 
@@ -49,7 +49,8 @@ class QuasiStationary:
 
 
 class _Step(NamedTuple):
-    """λq' and λ for a law q, the relative error of each, and the time from q until the first return or exit."""
+    """λq' and λ for a distribution q, the relative error of each, and the time from q until the first return or
+    exit."""
 
     after: Array
     decay: Ball
@@ -77,7 +78,7 @@ def _inverse_step(
 def tail_bound(solver: StoredSolver, wait: float) -> float:
     """A bound on the survival that keeps falling however far out.
 
-    If q' Q = −q ≤ −μ q' in every entry, the law from state 0 stays below e^{−μt} q'/q'[0].
+    If q' Q = −q ≤ −μ q' in every entry, the distribution from state 0 stays below e^{−μt} q'/q'[0].
     """
     time = _occupancy(solver, _SOLVE_TOLERANCE)
     current, least, step = time.x, 1.0, None
@@ -126,12 +127,13 @@ _SHORT_LIFE = 4e4  # steps; with a mean below this, following the law to its end
 
 @register_jitable
 def reach(mean: Any) -> Any:
-    """Poisson laws are cut this far from their mean, which leaves out less than 1e-18."""
+    """Poisson distributions are cut this far from their mean, which leaves out less than 1e-18."""
     return 9 * np.sqrt(mean) + 30
 
 
 def mean_past(step: int) -> float:
-    """A mean whose Poisson law is cut off just past this step on its lower side: the inverse of mean − reach(mean)."""
+    """A mean whose Poisson distribution is cut off just past this step on its lower side: the inverse of mean −
+    reach(mean)."""
     return (4.5 + math.sqrt(step + 52)) ** 2
 
 
@@ -144,11 +146,11 @@ class _NoProjection(Exception):
 
 
 class Walk:
-    """The law of a chain from state 0, step by step, on the states in ``keep``.
+    """The distribution of a chain from state 0, step by step, on the states in ``keep``.
 
-    ``moment`` becomes finite once the law is close to ``settled``, or to zero if that is None. It is a mean number of
-    steps whose Poisson weights all lie on such steps. Given the ``typical`` law, a long walk on a large chain goes over
-    to a small basis; and if it is ``hurried``, it gives up when it cannot.
+    ``moment`` becomes finite once the distribution is close to ``settled``, or to zero if that is None. It is a mean
+    number of steps whose Poisson weights all lie on such steps. Given the ``typical`` distribution, a long walk on a
+    large chain goes over to a small basis; and if it is ``hurried``, it gives up when it cannot.
     """
 
     def __init__(
@@ -175,7 +177,7 @@ class Walk:
 
     def steps(self, progress: Progress, watched: Any = None, until: float = math.inf) -> Iterator[tuple[int, Array]]:
         """Go on to the moment, or to a mean of ``until`` steps. Yields blocks of steps: the number of the first,
-        and the product of ``watched``, a sparse matrix on the states ``kept``, with the law at each."""
+        and the product of ``watched``, a sparse matrix on the states ``kept``, with the distribution at each."""
         keep, clock, rates = self.kept, self.clock, self.chain.rates[self.kept]
         moves, leaving = rates[:, keep].T.tocsr(), self._out / clock
         moves.data /= clock
@@ -225,8 +227,8 @@ class Walk:
         return self._blocks[-1][-count:, MASS]
 
     def errors(self) -> tuple[float, float]:
-        """The error of the law in total variation (the sum of absolute values) up to the moment; and what taking it
-        for the settled law from there on adds to that of the survival."""
+        """The error of the distribution in total variation (the sum of absolute values) up to the moment; and what
+        taking it for the settled distribution from there on adds to that of the survival."""
         record = self.record
         exposure = record[:, MASS].sum()
         rounding = (
@@ -274,7 +276,7 @@ def _worth_keeping(solver: StoredSolver, time: renewal.Occupancy, mean: float) -
 def _occupancy(solver: StoredSolver, tolerance: float) -> renewal.Occupancy:
     time = renewal.Occupancy(*solver.solve(solver.cycle.source(), tolerance))
     if not time.error < max(TOLERANCE, 2 * tolerance):
-        raise AccuracyError("the mean occupancy did not converge, so the law in time cannot be proved")
+        raise AccuracyError("the mean occupancy did not converge, so the distribution in time cannot be proved")
     return time
 
 

@@ -1,8 +1,8 @@
 """The checks of a time course, how large a bias they could miss, and what explains a failure.
 
-At each time the runs are independent draws from a known law. If the yardstick is simulated, both samples are pooled:
-either is then a random part of the pool, for which Chernoff's bound holds too (Hoeffding, J. Am. Stat. Assoc. 58, 13,
-1963), and the yardstick's noise is counted with no more ado.
+At each time the runs are independent draws from a known distribution. If the yardstick is simulated, both samples are
+pooled: either is then a random part of the pool, for which Chernoff's bound holds too (Hoeffding, J. Am. Stat. Assoc.
+58, 13, 1963), and the yardstick's noise is counted with no more ado.
 """
 
 from __future__ import annotations
@@ -40,7 +40,7 @@ def _mean_test(values: Array, chances: Array, sample: Array) -> float:
 
 
 def _at_one_time(data: Array, yardstick: Yardstick, name: str, at: int) -> tuple[float, float, float]:
-    """p-values for the mean, the spread and the whole law."""
+    """p-values for the mean, the spread and the whole distribution."""
     if yardstick.size:
         values, chances, sample = _pooled(data, yardstick.runs[name][:, at])
     else:

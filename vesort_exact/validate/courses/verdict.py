@@ -178,8 +178,8 @@ def _report(data: dict[str, Array], design: Design, moving: Check | None, alpha:
 
 
 def _law(yardstick: Yardstick, times: Array, at: int, units: float) -> tuple[Array, Array] | None:
-    """A sampled law gets one more run on either side, and a sorted one if that could happen, so that what it missed is
-    not impossible. It tells nothing where nearly all its runs are alike."""
+    """A sampled distribution gets one more run on either side, and a sorted one if that could happen, so that what it
+    missed is not impossible. It tells nothing where nearly all its runs are alike."""
     if not yardstick.size:
         chances = yardstick.laws["N_B"][at].copy()
         chances[[0, -1]] += yardstick.error
