@@ -1,7 +1,7 @@
 """This checkout beside an earlier commit, each case in a process of its own.
 
-Arguments: the commit (default cdc64e9), then any of first, full, largest, both and law (default: all).
-The largest case takes 20 minutes and 12 GB; the rest take ten.
+Arguments: the commit (default 01992b7), then any of first, full, largest, both and law (default: all).
+The largest case takes five minutes and 7 GB, and so do all the rest.
 """
 
 import os
@@ -25,14 +25,14 @@ print(time.perf_counter() - start, resource.getrusage(0).ru_maxrss * 1024, found
 """
 MEAN, LAW = "sorting_time(model, std=False)", "survival(model)"
 CASES = {  # the last entry says whether the earlier commit can take it
-    "full": [("n_a=15, n_b=60, ratio=10", MEAN, True)],
-    "both": [(f"n_a={n}, n_b={n}, ratio=10, budding='both'", MEAN, n <= 20) for n in (18, 20, 24)],
+    "full": [(f"n_a=15, n_b=60, ratio={k}", MEAN, True) for k in (10, 1000)],
+    "both": [(f"n_a={n}, n_b={n}, ratio=10, budding='both'", MEAN, n <= 20) for n in (20, 24)],
     "law": [
-        ("n_a=37, n_b=37, ratio=10", LAW, True),
-        ("n_a=10, n_b=42, ratio=3", LAW, True),
-        ("n_a=50, n_b=50, ratio=10", LAW, False),
+        ("n_a=20, n_b=20, ratio=3", LAW, True),
+        ("n_a=10, n_b=40, ratio=3", LAW, True),
+        ("n_a=50, n_b=50, ratio=10", LAW, True),
     ],
-    "largest": [("n_a=20, n_b=80, ratio=10", "sorting_time(model, std=False, rtol=1e-6)", True)],
+    "largest": [("n_a=20, n_b=80, ratio=10", "sorting_time(model, std=False, rtol=1e-6)", False)],
 }
 
 
@@ -62,7 +62,7 @@ def solves(sources, folder, cases):
         job = JOB.format(model=model, call=call)
         rounds = [  # in turn, and the best of each, because other work on the host comes and goes
             [list(map(float, python(source, folder, "-c", job).split())) for source in sources[not in_both :]]
-            for _ in range(3 if (model, call, in_both) in CASES["full"] else 1)
+            for _ in range(2 if (model, call, in_both) in CASES["full"] else 1)
         ]
         *earlier, now = map(min, zip(*rounds, strict=True))
         before = earlier[0] if earlier else [float("nan")] * 4
@@ -72,7 +72,7 @@ def solves(sources, folder, cases):
 
 
 if __name__ == "__main__":
-    commit, parts = (sys.argv[1:] or ["cdc64e9"])[0], sys.argv[2:] or ["first", *CASES]
+    commit, parts = (sys.argv[1:] or ["01992b7"])[0], sys.argv[2:] or ["first", *CASES]
     print(machine())
     with tempfile.TemporaryDirectory() as earlier, tempfile.TemporaryDirectory() as cache:
         archive = subprocess.check_output(["git", "archive", commit, "vesort_exact"], cwd=ROOT)

@@ -1,6 +1,6 @@
 """The gallery of tests/gallery.py beside scipy's `spsolve` and Storm's fastest mode. Needs the peers extra.
 
-Arguments: the numbers of states (default 1e3 1e5 1e6). Errors are relative, against our proved values; for a law, the
+Arguments: the numbers of states (default 1e5 1e6). Errors are relative, against our proved values; for a law, the
 worst among the probabilities above 1e-100. A peer that runs out of time is not tried on a larger size.
 """
 
@@ -17,7 +17,7 @@ from scipy.sparse.linalg import spsolve
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 import gallery
 
-PATIENCE = 15  # seconds, with the start of the process
+PATIENCE = 25  # seconds, with the start of the process
 
 
 def ours(problem):
@@ -80,7 +80,7 @@ if __name__ == "__main__":
     header("chain", "states", "method", "seconds", "bound", "scipy, seconds", "error", "Storm, seconds", "error")
     for make in gallery.GALLERY:
         peers = dict.fromkeys((by_scipy, by_storm), True)
-        for size in map(float, sys.argv[1:] or [1e3, 1e5, 1e6]):
+        for size in map(float, sys.argv[1:] or [1e5, 1e6]):
             problem = make(min(int(size), {"tandem": 524_288, "cluster": 599_076}.get(make.__name__, 10**9)))
             true, seconds, found = ours(problem)
             peers = {peer: alive and beside(peer, problem, true) for peer, alive in peers.items()}

@@ -82,7 +82,7 @@ def against_peers(quick):
         (10, 10, 10_000, "full", [spsolve, storm, storm_unsound]),
         (20, 20, 100, "full", [spsolve, gth]),
         (10, 40, 4, "full", [] if quick else [storm, storm_unsound]),
-        (50, 50, 10, "full", [] if quick else [storm, storm_unsound]),
+        (50, 50, 10, "full", [] if quick else [storm_unsound]),
         (10**6, 10**6, 10, "reduced", []),
     ]
     header("chain, N_A, N_B0, k", "tool", "seconds", "peak GB", "mean", "relative error", "proved bound")

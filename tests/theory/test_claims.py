@@ -73,7 +73,7 @@ def test_the_golgi():
 
 
 def test_the_largest_compartment():
-    for ratio, words in (0.1, "0.1255"), (1, "0.509"):
+    for ratio, words in (0.1, "0.1256"), (1, "0.509"):
         found = ve.size_distribution(n=1000, ratio=ratio, samples=8000)
         assert abs(found.largest_share - float(words)) < 3e-4 + 3 * found.largest_share_std_error and says(words)
     assert ve.theory.macro_share(0.1) == pytest.approx(0.091, abs=5e-4) and ve.theory.macro_share(4) == 0.8

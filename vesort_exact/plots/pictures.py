@@ -44,7 +44,7 @@ def _picture(size: tuple[float, float], *paths: PathLike) -> Iterator[Figure]:
 
 def _figure_2(figure: Figure, **options: Any) -> Series:
     ax = figure.subplots()
-    drawn, inset = in_time.sorting_times(ax, **options), ax.inset_axes((0.075, 0.56, 0.26, 0.37))
+    drawn, inset = in_time.sorting_times(ax, **options), ax.inset_axes((0.095, 0.58, 0.25, 0.35))
     drawn |= in_time.size_dependence(inset)
     inset.tick_params(labelsize=8)
     inset.title.set_fontsize(8.5)
@@ -74,7 +74,7 @@ def _large_systems(figure: Figure) -> Series:
 
 _FIGURES: dict[str, tuple[tuple[float, float], Callable[[Figure], Series]]] = {
     "fig1": ((6.0, 3.2), lambda figure: in_time.trace(figure.subplots())),
-    "fig2": ((7.0, 5.8), _figure_2),
+    "fig2": ((5.8, 5.4), _figure_2),
     "fig3a": ((10.0, 3.8), _figure_3a),
     "fig3b": ((5.6, 4.2), lambda figure: steady.phase_diagram(figure.subplots())),
     "reduced-error": ((5.2, 3.8), lambda figure: in_time.reduced_error(figure.subplots())),

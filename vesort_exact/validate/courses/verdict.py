@@ -79,7 +79,9 @@ def panel(name: str, times: Array, seen: Array, yardstick: Yardstick, deviation:
     mean, half = yardstick.means[name], 3 * deviation * math.sqrt(1 / runs + 1 / (yardstick.size or math.inf))
     truth = "our simulator" if yardstick.size else "exact"
     label = name.removeprefix("the ") if name == SORTED else f"mean {name.removeprefix('the ')}"
-    label += ", 0 once sorted" * ("daughters" in name and SORTED in yardstick.means)
+    if "daughters" in name:  # a run that has sorted counts as having none
+        label = name.replace("daughters of size 1", "single vesicles") if name.endswith("size 1") else name
+        label += " before sorting (mean)" if SORTED in yardstick.means else " (mean)"
     return Panel("time", label, times, seen, mean, band=(np.maximum(mean - half, 0), mean + half), truth=truth)
 
 
