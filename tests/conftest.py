@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -5,6 +6,9 @@ import pytest
 from hypothesis import settings
 
 from vesort_exact.cli import main
+
+# The workers of `-n auto` inherit this. They already use every core, and a BLAS thread that waits for one spins.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

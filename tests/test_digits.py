@@ -96,7 +96,7 @@ def test_a_table_shows_its_fractions_and_only_proved_digits(run, tmp_path):
         assert "493/444" in run(f"table --n-a 3 --n-b 3 --ratio 10 --exact --out {name}").stdout
         assert "493/444" in (tmp_path / name).read_text()
     exact = ve.sorting_time(ve.SortingModel(n_a=3, n_b=17, ratio=3), rtol=1e-11).mean
-    *_, mean, bound = run("table --n-a 3 --n-b 17 --ratio 3 --rtol 1e-3").stdout.split()
+    *_, mean, bound = run("table --n-a 3 --n-b 17 --ratio 3 --rtol 1e-3").stdout.splitlines()[-2].split()
     assert is_right_to_the_last_digit(mean, exact) and rel_error(mean, exact) <= float(bound)
 
 

@@ -126,7 +126,7 @@ def test_models_chains_and_results_can_be_pickled():
 def test_a_table_in_python(tmp_path):
     table = ve.table([ve.SortingModel(n_a=1, n_b=2, ratio=k) for k in range(100)], exact=True, out=tmp_path / "t.csv")
     assert table[-98].time.exact == 1 and table[10:12] == ve.Table(table.rows[10:12]) and len(repr(table)) < 900
-    frame, stored = pd.DataFrame(table.to_records()), pd.read_csv(tmp_path / "t.csv", float_precision="round_trip")
+    frame, stored = pd.DataFrame(table.to_records()), pd.read_csv(tmp_path / "t.csv", converters={"mean": float})
     assert (
         list(frame) == list(stored) and frame["mean"].equals(stored["mean"]) and frame["exact"][1] == Fraction(11, 12)
     )

@@ -49,7 +49,7 @@ def test_huge_times_print(run):
         (f"mfpt {SMALL} --ratio 1/0", "zero"),
         (f"mfpt {SMALL} --ratio 1e999999999", "between"),
         (f"mfpt {SMALL} --ratio 1 --rtol 0", "rtol"),
-        (f"mfpt {SMALL}", "give --ratio"),
+        (f"mfpt {SMALL}", "give either --ratio"),
         (f"mfpt {SMALL} --ratio 1 --fusion-rate 1", "either"),
         (f"mfpt {SMALL} --ratio 1 --n0 6", "either"),
         (f"mfpt {SMALL} --ratio 1 --purity 0.9", "without --patches"),

@@ -196,10 +196,10 @@ def test_the_command_says_that_it_estimates(run):
     assert found["rel_error_bound"] is found["std_rel_error_bound"] is None
     assert found["mean"] == pytest.approx(2.32219, rel=found["rel_error_estimate"])
     text = run("mfpt --n0 2000 --phi0 0.5 --ratio 10 --estimate").stdout
-    assert text.count("estimated, not proved") == 2 and "at most" not in text
+    assert text.count("(estimated)") == 2 and "proved" not in text
     assert " 1.21e+06" in run("mfpt --n-a 250 --n-b 1000 --ratio 10 --estimate --mean-only").stdout
     done = run("table --n0 inf --phi0 0.5 --ratio 0 --estimate --std")
-    assert "1 x inf" in done.stdout and "left out" in done.stderr
+    assert "0.69314718*" in done.stdout and "left out" in done.stderr
     assert "mfpt --estimate" in run("mfpt --n0 2000 --phi0 0.5 --ratio 10").stderr
     assert "continuum" in run("mfpt --n0 inf --phi0 0.5 --ratio 10 --model reduced").stdout
 
@@ -229,15 +229,13 @@ def test_one_ladder_serves_every_size(monkeypatch, tmp_path):
 def test_tables_with_estimates_are_version_2(suffix, tmp_path):
     table = ve.read_table(DATA / "format_2" / f"table.{suffix}")
     last = table[-1].time
-    assert (table[-1].model.chain, last.rel_error_bound) == (
-        "full-limit",
-        None,
-    ) and 0 < last.std_rel_error_estimate < 1e-2
+    assert table[-1].model.chain == "full-limit" and last.rel_error_bound is None
+    assert 0 < last.std_rel_error_estimate < 1e-2
     assert last.mean == pytest.approx(2.32219, rel=last.rel_error_estimate)
     for rows, version in (table, 2), (table[:2], 1):
         rows.write(path := tmp_path / f"t.{suffix}")
         assert ve.read_table(path) == rows and rows.to_records()[0]["format_version"] == version
-        assert ("rel_error_estimate" in path.read_text()) == ("rel_error_estimate" in repr(rows)) == (version == 2)
+        assert ("rel_error_estimate" in path.read_text()) == ("Estimated" in repr(rows)) == (version == 2)
 
 
 @pytest.mark.parametrize(

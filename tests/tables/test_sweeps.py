@@ -76,9 +76,10 @@ def test_display_formats_escape_text(tmp_path):
     table = replace(table, rows=(table.rows[0], replace(table.rows[1], error="50% | <b>_x_</b> \\ & $")))
     table.write(tmp_path / "t.md")
     table.write(tmp_path / "t.tex")
-    assert r"50% \| \<b\>\_x\_\</b\> \\ & $" in (tmp_path / "t.md").read_text()
+    assert r"50% \| \<b\>\_x\_\</b\> \\ & \$" in (tmp_path / "t.md").read_text()
     latex = (tmp_path / "t.tex").read_text()
-    assert r"50\% | $<$b$>$\_x\_$<$/b$>$ \textbackslash{} \& \$" in latex and r"\times 10^{6" in latex
+    assert r"50\% \textbar{} \textless{}b\textgreater{}\_x\_\textless{}/b\textgreater{} \textbackslash{} \& \$" in latex
+    assert r"\times10^{6" in latex
 
 
 def test_other_parameters_are_never_mixed_in_and_never_lost(tmp_path, solved):

@@ -1,4 +1,5 @@
 import math
+import runpy
 import subprocess
 import sys
 from fractions import Fraction
@@ -21,11 +22,14 @@ DERIVATIONS = sorted(path for path in (ROOT / "derivations").glob("[a-z]*.py") i
 
 
 @pytest.mark.parametrize("script", DERIVATIONS, ids=lambda path: path.stem)
-def test_derivation(script):
-    done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stderr
-    parts = [done.stdout.find(word) for word in ("\nAssumptions\n", "\nSteps\n", "| RESULT", "\nChecks\n", "  ok: ")]
-    assert parts[0] > 0 and parts == sorted(parts) and "np.float" not in done.stdout and "proved" not in done.stdout
+def test_derivation(script, capsys, monkeypatch):
+    monkeypatch.syspath_prepend(script.parent)
+    monkeypatch.setattr(sys, "argv", [str(script)])
+    sys.modules.pop("_page", None)  # it holds the checks of the last script
+    runpy.run_path(str(script), run_name="__main__")  # a failed check exits
+    text = capsys.readouterr().out
+    parts = [text.find(word) for word in ("\nAssumptions\n", "\nSteps\n", "| RESULT", "\nChecks\n", "  ok: ")]
+    assert parts[0] > 0 and parts == sorted(parts) and "np.float" not in text and "proved" not in text
 
 
 @pytest.mark.parametrize("call", ["check('x', 1, 2, wrong=3)", "check('x', 1, 1, wrong=1)"])

@@ -157,7 +157,7 @@ def _rare(args: argparse.Namespace) -> None:
             f"{with_standard_error(time.mean, time.mean * time.rel_standard_error)} {unit}  (sampled: one "
             "standard error)",
         ],
-        ["95% interval", "{:.4g} to {:.4g} {}".format(*time.interval, unit)],
+        ["95% interval", f"{time.interval[0]:.4g} to {time.interval[1]:.4g} {unit}"],
         ["method", f"{time.method}, {time.events:,} events"],
     ]
     title = f"Sorting time: {describe(model, args.time_unit)}"

@@ -97,7 +97,7 @@ def run(args: argparse.Namespace) -> int:
             print(f"Wrote {len(result)} rows to {args.out}")
     bare = [row for row in result if row.time and row.time.rel_error_estimate and row.time.std is None]
     if args.std and bare:
-        notice(f"{len(bare)} standard deviations are left out: their estimates do not settle")
+        notice(f"the standard deviation is left out where its estimate does not settle: {len(bare)} of the rows")
     if result.failed and (written or args.out is None):
         notice(f"{len(result.failed)} of {len(result)} points failed: {result.failed[0].error}")
     return 3 if result.failed else 0

@@ -103,7 +103,9 @@ def _in_ratio(ratios: Sequence[float], gains: Sequence[Value], ratio: float) -> 
 def _one_large_daughter(ladder: Ladder, n_b: float, crowding: float, progress: Progress) -> Iterator[tuple[Value, str]]:
     """z at this size and crowding, ever better."""
     if n_b > _FEW_LEVELS:
-        sizes, values, wanted = [], [], 0.01
+        sizes: list[int] = []
+        values: list[Value] = []
+        wanted = 0.01
         first = max(_FIRST_B, math.ceil(_FIRST_A * ladder.phi0 / (1 - ladder.phi0)))
         for size in takewhile(lambda size: size < n_b, (first << doubling for doubling in count())):
             if _at_crowding(ladder, size, crowding).reduced(size, correct=True)[0][1] < _SLOW:
@@ -143,7 +145,8 @@ def _hops(ladder: Ladder, n_b: float, level: int, progress: Progress) -> Value:
     crowding, total = _crowding(ladder, n_b), Value(0.0, 0.0)
     stops = [_ANCHOR, *(stop for stop in _HOPS if 1.5 * stop < crowding), crowding]
     for start, end in pairwise(stops):
-        ratios, gains = [], []
+        ratios: list[float] = []
+        gains: list[Value] = []
         for doubling in count(1):
             smaller = _at_crowding(ladder, 1 << doubling, _ANCHOR)
             smaller = ladder if 1.2 * smaller.ratio > ladder.ratio else smaller

@@ -291,9 +291,8 @@ class Search:
 def finished(fields: dict[str, Any], notes: Iterable[str], panel: Panel, read: dict[str, Any], **more: Any) -> Fit:
     every = (*read["notes"], *notes, *fields["notes"])
     read = {"runs": None} | read | {"samples": more["samples"]}
-    return Fit(
-        **fields | {"notes": tuple(map(spoken, every)), "_panels": (panel, *fields["_panels"])}, read=read, **more
-    )
+    more |= {"notes": tuple(map(spoken, every)), "_panels": (panel, *fields["_panels"]), "read": read}
+    return Fit(**fields | more)
 
 
 def per_second(found: Fit, seconds: int) -> Fit:

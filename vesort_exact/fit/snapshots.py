@@ -189,10 +189,7 @@ def sizes(
     )
     means = np.bincount(counts.indices, counts.data, model.n + 1)[1:] / draws
     seen = np.flatnonzero(means)
-    exact = (
-        size_distribution(best, **{"samples": 0} if is_restated(model) else {}).mean_counts
-        if model.n <= 2_000
-        else np.full(model.n, np.nan)
-    )
+    options: dict[str, Any] = {"samples": 0} if is_restated(model) else {}
+    exact = size_distribution(best, **options).mean_counts if model.n <= 2_000 else np.full(model.n, np.nan)
     panel = Panel("size", "mean count", seen + 1, means[seen], exact[seen], "loglog", truth="best model")
     return finished(fields, notes, panel, account(sheets), samples=draws, method=method, p_value=p_value)

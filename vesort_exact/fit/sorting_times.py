@@ -45,7 +45,7 @@ class _Runs(NamedTuple):
 def _starts(sheet: Sheet) -> dict[str, int]:
     """The columns with each run's mother at the start. One of N_B that ever reads 0 shows her at the end instead."""
     named = {column_name(label): at for at, label in enumerate(sheet.labels) if at not in sheet.stated}
-    found = {name: named[name] for name in ("n0", "phi0") if name in named}
+    found: dict[str, int] = {name: named[name] for name in ("n0", "phi0") if name in named}
     n_b = next((named[name] for name in ("n_b0", "nb0") if name in named), sheet.find("B"))
     if n_b is not None and sheet.numbers(n_b, whole=True).all():
         found["n_b"] = n_b
@@ -62,7 +62,7 @@ def _runs_of(sheet: Sheet, model: SortingModel) -> tuple[_Runs, Sheet]:
     starts, lower, upper = _starts(sheet), sheet.find("lower"), sheet.find("upper")
     if (lower is None) != (upper is None):
         raise sheet.lacks(f"column {'lower' if lower is None else 'upper'}, for the other end of each interval")
-    for name, at in (*starts.items(), *[("lower", lower)] * (lower is not None)):
+    for name, at in (starts if lower is None else starts | {"lower": lower}).items():
         sheet.roles[sheet.use(at, name if name in ("lower", "phi0", "n0") else f"{name} at the start")] = ASIDE
     high, censored, sheet = times_of(sheet if upper is None else sheet.with_role(upper, "time"))
     low = high if lower is None else sheet.numbers(lower)
@@ -212,7 +212,7 @@ def _panel(likelihood: _Likelihood, best: Point, runs: _Runs) -> Panel:
     fitted = sum(
         np.exp(-curve(logs)[0]) * own.shape[1] for curve, (_, own) in zip(curves, likelihood.groups, strict=True)
     )
-    return Panel("time", "share not yet sorted", times, alive, fitted / times.size, truth="best model")
+    return Panel("time", "share not yet sorted", times, alive, np.divide(fitted, times.size), truth="best model")
 
 
 def times(

@@ -75,7 +75,7 @@ class Look:
 
     @classmethod
     def checked(cls, named: Any, digits: Any, across: Any, time_unit: Any, scaled: bool = False) -> Look:
-        names = [one_of(name, "a parameter", _PARAMETERS) for name in listed(named, "`parameters`")]
+        names = [one_of(name, "a parameter", _PARAMETERS) for name in listed(named, "parameters")]
         if across is not None:
             across = one_of(across.replace("-", "_") if isinstance(across, str) else across, "across", _PARAMETERS)
         digits = None if digits is None else whole(digits, "digits", least=1, most=16)
@@ -116,7 +116,7 @@ class Look:
         return text + MARK * (bound is None), error
 
     def exact(self, row: Row) -> str:
-        exact = row.time and row.time.exact
+        exact = row.time.exact if row.time else None
         return "" if exact is None else fraction_text(exact / self._seconds(not self.scaled))
 
 
@@ -170,7 +170,8 @@ def sheet_of(rows: Sequence[Row], look: Look) -> Sheet:
     keys = [[_cell(look.value(model, name)) for name in names if name != look.across] for model in models]
     headings = [heading[name] for name in names if name != look.across]
     if look.across:
-        places, grid = [_cell(look.value(model, look.across)) for model in models], {}  # type: ignore[var-annotated]
+        places = [_cell(look.value(model, look.across)) for model in models]
+        grid: dict[tuple[str, ...], dict[str, str]] = {}
         for key, place, each in zip(keys, places, cells, strict=True):
             for name, (text, _) in each.items():
                 grid.setdefault((*key, *[name] * (len(timed) > 1)), {})[place] = text

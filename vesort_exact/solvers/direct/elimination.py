@@ -30,7 +30,7 @@ _WORTH_LANES = 100_000, 12  # entries in all, and in a row
 
 
 @leaf
-def _mark(marks: Array, column: int) -> None:
+def _mark(marks: Array, column: Any) -> None:
     """Row 0 of ``marks`` has a bit for each column, 32 to a word, and each further row a bit for each word before."""
     for level in range(_LEVELS):
         marks[level, uint64(column >> 5)] |= 1 << (column & 31)
@@ -183,11 +183,13 @@ class Factors:
         self._position[order] = np.arange(size)
         lanes = LANES if can_compile() and entries > max(_WORTH_LANES[0], _WORTH_LANES[1] * size) else 1
         spans = np.column_stack([edges.indptr[order], edges.indptr[order + 1]]).astype(np.int64)
-        rates = (edges.data, np.zeros(edges.nnz, np.int64)) if exponents is None else _wide(edges.data, exponents)
+        rates, scales = (
+            (edges.data, np.zeros(edges.nnz, np.int64)) if exponents is None else _wide(edges.data, exponents)
+        )
         bounds, room = np.zeros((size, 3), np.int64), 2 * (entries + size)  # a row's start, its pivot, its end
         self._factors = bounds, np.empty(room, np.int32), np.empty(room), np.empty(room, np.int32)
-        rows = (_aligned(value, size + 1, lanes) for value in (0.0, np.int32(EMPTY)))
-        _factor(spans, np.append(self._position, size)[edges.indices], *rates, *rows, self._factors)
+        rows = _aligned(0.0, size + 1, lanes), _aligned(np.int32(EMPTY), size + 1, lanes)
+        _factor(spans, np.append(self._position, size)[edges.indices], rates, scales, *rows, self._factors)
         self.updates = int((bounds[:, 1] - bounds[:, 0]).sum())
 
     def occupancy(self, flow: Array, exponents: Array) -> tuple[Array, Array]:

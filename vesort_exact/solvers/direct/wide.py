@@ -5,6 +5,8 @@ The coarse exponent makes most operands share it, so a wide addition costs littl
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..._support.compiled import Array, leaf
@@ -15,7 +17,7 @@ EMPTY = -(2**30)  # the exponent of zero
 
 
 @leaf
-def normal(value: float, power: int) -> tuple[float, int]:
+def normal(value: float, power: Any) -> tuple[float, int]:
     if value == 0.0:
         return 0.0, EMPTY
     while value > _HIGH:
@@ -32,7 +34,7 @@ def lowered(value: float, steps: int) -> float:
 
 
 @leaf
-def add(value: float, power: int, other: float, other_power: int) -> tuple[float, int]:
+def add(value: float, power: Any, other: float, other_power: int) -> tuple[float, int]:
     if power >= other_power:
         return value + lowered(other, power - other_power), power
     return other + lowered(value, other_power - power), other_power

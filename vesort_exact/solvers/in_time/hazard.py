@@ -91,7 +91,7 @@ def _clock(chain: SparseChain, progress: Progress) -> float:
     solver = choice.solver_for(chain, "auto" if chain.groups is None else "multilevel", progress)[0]
     shares, order = solver.cycle.shares(solver.solve(solver.cycle.source(), 0.1)[0]), np.argsort(-out)
     added = np.cumsum((shares * out)[order]) / out[order] - np.cumsum(shares[order])
-    return float(max(out[order][max(np.searchsorted(added, _ADDED_TIME) - 1, 0)], out[0]))
+    return float(max(out[order][max(int(np.searchsorted(added, _ADDED_TIME)) - 1, 0)], out[0]))
 
 
 def of_chain(chain: SparseChain, progress: Progress, until: float = math.inf) -> Hazard:

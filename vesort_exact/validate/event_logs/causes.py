@@ -31,6 +31,7 @@ _OVER_THE_MODEL, _OVER_OTHERS, _OVER_RESCALING, _FOR_A_FREE_NUMBER = 10, 3, 2, 4
 _FEWEST_EVENTS = 100  # of the kind that a plain mistake rescales; fewer cannot tell a factor of 2 from 1.5
 _MOST_STEPS, _MOST_OPTIONS = 400_000, 3e6
 _FIT = 1e-3  # the p-value below which a mistake's own model does not fit
+_TREND = 2.6  # standard errors; a right rescaling goes unnamed for it about once in 40
 _MOST_ROUNDS = 30
 _FEWEST_IN_A_CLASS, _FEWEST_WAITS = 5, 10  # for a chi-square term, and for any cause
 LEAPING_SHAPES = 6  # one wrong rule makes a few forms of impossible transition, and several events at once make many
@@ -100,6 +101,19 @@ class _Evidence:
         gap = max(0.0, stats.kstest(waits, "expon", method="asymp").statistic - unfinished - blur)
         return bool(stats.chi2.sf(sum(squares), len(squares)) > _FIT and 2 * math.exp(-2 * waits.size * gap**2) > _FIT)
 
+    def is_even(self, factor: Factor) -> bool:
+        """Whether the events that it rescales show no trend with size, count or φ, as another rate law would."""
+        shares = self._shares([*map(factor, self.options)])[0]
+        for o, seen, share, exposure in zip(self.options, self._seen, shares, self._exposures, strict=True):
+            if np.all(factor(o) == 1) or not exposure.any():
+                continue
+            for mark in (o.s + o.u, o.count, o.phi):
+                away = np.log(np.maximum(mark + 0 * exposure, 1e-3))
+                away -= np.average(away, weights=exposure)
+                if abs(share @ away[seen]) > _TREND * math.sqrt(exposure * factor(o) @ away**2) + 1e-6:
+                    return False
+        return True
+
 
 def _rescalings(evidence: _Evidence, model: SortingModel | PoolModel) -> Iterator[tuple[float, Mistake]]:
     """The best factor for all rates, for both kinds of fusion, and for each kind alone."""
@@ -113,7 +127,7 @@ def _rescalings(evidence: _Evidence, model: SortingModel | PoolModel) -> Iterato
             causes = (
                 another_unit(scale, error, float(model.ratio)),
                 ("k", f"a k that is {scale:.2f} times the model's"),
-                rate_off(min(group), f"at {scale:.2f} times its rate, and every other event right"),
+                rate_off(min(group), f"at {scale:.2f} times its rate on average, and every other event right"),
             )
             mistake = Mistake(*causes[min(at, 2)], lambda o, g=group, s=scale: s if o.event.name in g else 1.0)  # type: ignore[misc]
             yield evidence.gain(mistake.factor), mistake
@@ -154,6 +168,7 @@ def cause_in_rates(log: StepLog, model: SortingModel | PoolModel) -> Cause | Non
         rivals, margin = [other for other, _ in named + scaled[1:]], _OVER_OTHERS + _OVER_RESCALING
         gain, best = scaled[0]
     clear = gain > max(_OVER_THE_MODEL, max(rivals, default=0) + margin)
+    clear = clear and (leads or not best.name.endswith("_rate") or evidence.is_even(best.factor))
     return Cause(best.name, best.words) if clear and evidence.fits(best.factor) else None
 
 
