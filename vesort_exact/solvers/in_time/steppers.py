@@ -21,12 +21,14 @@ from scipy import sparse
 from ..._support.compiled import Array, kernel, leaf, reordering_kernel
 from ..._support.numbers import UNIT_ROUNDOFF
 from ..._support.progress import Progress, status
+from ..._support.runtime import in_parallel
 from ..cycle import row_times
 
 MOST_VECTORS = 64
 _AIM, _GOOD_ENOUGH = 6e-11, 6e-10
 _CHECKED_FROM = 1e-10  # the weight of the last vector from which the error is worth working out
 _SAMPLES = 20  # of the path, each time that its length doubles
+_WATCHED = 10_000  # the states from which that error is forecast, about
 _SOLVE_TOLERANCE, _MOST_INNER = 3e-14, 41
 
 
@@ -152,9 +154,13 @@ def _samples(generator: Array, z: Array, steps: float) -> tuple[Array, Array]:
 def _proved(moves: Any, leaving: Array, p: Array, basis: Array, generator: Array, start: Array) -> Projection:
     lengths, few = np.abs(basis).sum(axis=1), (len(basis) + 2) * UNIT_ROUNDOFF
     terms = (np.diff(moves.indptr) + 3.0) * UNIT_ROUNDOFF
-    rounding, defects = terms @ moves + terms * leaving, []
-    for vector, image in zip(basis, generator.T @ basis, strict=True):
-        defects.append(np.abs(moves @ vector - leaving * vector - image).sum() + rounding @ np.abs(vector))
+    rounding, images = terms @ moves + terms * leaving, generator.T @ basis
+
+    def defect(at: int) -> float:
+        vector, image = basis[at], images[at]
+        return float(np.abs(moves @ vector - leaving * vector - image).sum() + (rounding * np.abs(vector)).sum())
+
+    defects = in_parallel(defect, range(len(basis)))
     # G z is rounded in the defect, and again in the step, whose sum is rounded once more.
     errors = 1.01 * (np.array(defects) + 2 * few * (lengths @ np.abs(generator)) + UNIT_ROUNDOFF * lengths)
     start_error = 1.01 * (np.abs(p - start @ basis).sum() + few * (lengths @ np.abs(start)))
@@ -175,6 +181,9 @@ def project(
     del factors
     solve = _resolvent(scaled, leaving, float(typical @ leaving / typical.sum()) / 3)
     (vectors, images), generator = np.empty((2, MOST_VECTORS, p.size)), np.empty((MOST_VECTORS, MOST_VECTORS))
+    chances = np.minimum(_WATCHED * (root / root.sum() + 1 / p.size), 1)
+    some = np.flatnonzero(np.diff(np.cumsum(chances).astype(int), prepend=0))
+    stands_for = root[some] / chances[some]
     new, length, before = p / root, float(np.linalg.norm(p / root)), np.inf
     for size in range(1, MOST_VECTORS + 1):
         vectors[size - 1] = new = new / np.linalg.norm(new)
@@ -191,12 +200,14 @@ def project(
         if weight < _CHECKED_FROM or size == MOST_VECTORS:
             # In the principal axes of the path, the terms of the bound hardly cancel.
             axes = np.linalg.svd(path.T * np.sqrt(strides), full_matrices=len(path) < size)[0]
-            defects = np.abs(axes.T @ images[:size] - (small @ axes).T @ basis) @ root
+            defects = np.abs(axes.T @ images[:size, some] - (small @ axes).T @ basis[:, some]) @ stands_for
             error = float(strides @ np.abs(path @ axes) @ defects)
             stalled = size == MOST_VECTORS or (weight < 1e-13 and error > before / 1.5)
             if error < (_GOOD_ENOUGH if stalled else _AIM):
                 del images, image, solve, scaled
-                return _proved(moves, leaving, p, axes.T @ basis * root, axes.T @ small @ axes, start @ axes)
+                basis[:] = axes.T @ basis
+                basis *= root
+                return _proved(moves, leaving, p, basis, axes.T @ small @ axes, start @ axes)
             if stalled:
                 return None
             before = error
