@@ -203,3 +203,71 @@ def test_the_total_of_many_snapshots_against_plain_convolution(draws, data):
 def test_refusals_name_their_cause(call, words):
     with pytest.raises(ve.InputError, match=words):
         call()
+
+
+def test_a_unit_in_the_header_is_not_ignored(run, tmp_path):
+    (tmp_path / "t.txt").write_text("sorting time (min)\n" + "\n".join(map(str, TIMES)))
+    real = "times t.txt --n-a 4 --n-b 5 --budding-rate 1/60 --ratio 10"
+    for command in "fit", "validate":
+        done = run(f"{command} {real} --time-unit h")
+        assert done.returncode == 2 and "give --time-unit min" in done.stderr
+        assert "per min unless --time-unit" in run(f"{command} {real}").stdout
+    assert run(f"validate {real} --time-unit min").returncode == 0
+    assert "rates are taken as per min." in str(ve.fit.times(pd.DataFrame({"time_min": TIMES}), MODEL))
+    with pytest.raises(ve.InputError, match="differ in their unit"):
+        ve.fit.times([pd.DataFrame({name: TIMES}) for name in ("time (s)", "time [h]")], MODEL)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("cell,condition,time", "c{at},ctrl,{time}"),
+        ("cell;imaged;time", "cell {at};May 3 at 12:30;{time}"),
+        ("cell time (min)", "{at} {time}"),
+        ("time [min]", "{time}"),
+    ],
+)
+def test_a_lab_s_table_of_times(header, row, tmp_path):
+    rows = (row.format(at=at, time=time) for at, time in enumerate(TIMES))
+    (path := tmp_path / "t.csv").write_text("\n".join([header, *rows]))
+    found = ve.fit.times(path, MODEL)
+    assert found.estimates == ve.fit.times(TIMES, MODEL).estimates and "title" not in str(found)
+
+
+def test_what_may_have_been_misread_is_said(tmp_path):
+    pd.DataFrame({"time": np.where(TIMES > 3, np.nan, TIMES)}).to_excel(path := tmp_path / "t.xlsx", index=False)
+    assert "rows with no number were skipped" in str(ve.fit.times(path, MODEL, max_time=3))
+    assert "400 of the times are no multiple" in str(ve.fit.times(np.ceil(TIMES), MODEL, frame=60.5))
+    assert "multiple" not in str(ve.fit.times(np.ceil(TIMES), MODEL, frame=1))
+    assert "k is held at 1," in str(ve.fit.times(TIMES, MODEL, free=["budding_rate"]))
+    (path := tmp_path / "t.csv").write_text("n0,time\n" + "".join(f"9,{time}\n" for time in TIMES) + "8,900")
+    assert "line 402: this time is too extreme" in str(ve.fit.times(path, MODEL))
+    assert "extreme" not in str(ve.fit.times(TIMES, MODEL))
+
+
+@pytest.mark.parametrize("given", [("n0",), ("phi0",), ("n0", "n_a"), ("n0", "n_b0"), ("phi0", "n_b0")], ids="-".join)
+def test_a_start_in_columns_is_completed_from_the_model(given):
+    start = {name: {"n0": 9, "phi0": 5 / 9, "n_a": 4, "n_b0": 5}[name] for name in given}
+    other = ve.SortingModel(n_a=1, n_b=8, ratio=1) if given == ("phi0",) else replace(MODEL, n_a=8, n_b=10)
+    assert ve.fit.times(pd.DataFrame({"time": TIMES, **start}), other).model == ve.fit.times(TIMES, MODEL).model
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "words"),
+    [
+        ("times", "time\n1.5\n>6\n2.5", "1 in a column censored"),
+        ("times", "cell,time\na,0:03:44\nb,0:01:02", "duration as one number"),
+        ("times", "size,time\n10,0.8\n14,11.3\n10,2.1", "name the column n0"),
+        ("times", "cell,frame\n0,2\n1,2\n2,4\n3,1", "pick one with"),
+        ("sizes", "size,count\n1,1.5\n2,0.25", "multiply mean counts"),
+    ],
+)
+def test_a_file_that_cannot_be_fitted_gets_a_way_forward(kind, text, words, tmp_path):
+    (path := tmp_path / "t.csv").write_text(text)
+    with pytest.raises(ve.InputError, match=words):
+        getattr(ve.fit, kind)(path, MODEL if kind == "times" else ve.PoolModel(n=2, ratio=1))
+
+
+def test_an_event_that_never_happened_has_a_ceiling_and_no_relative_rate():
+    found = ve.fit.events(LOG, replace(MODEL, ratio=10), free=["exit_rate"])
+    assert found.intervals["exit_rate"][0] is None and "exit" not in found.event_rates and found.fits

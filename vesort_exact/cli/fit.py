@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 
 from .._support.errors import InputError
 from ..formats.atomic import check_target
+from ..model.arguments import RATES
 from ..model.sorting import parameters
 from . import flags
 from .output import PICTURES, show, unit_of
-from .validate import add_file_flags
+from .validate import add_file_flags, require_same_unit
 
 _OPTIONS = {"times": ("column", "max_time", "frame"), "sizes": ("runs",)}
 _KEYS = ("estimates", "intervals", "pieces", "level", "log_likelihood", "samples", "method", "p_value", "fits")
@@ -56,6 +58,7 @@ def run(args: argparse.Namespace) -> None:
     model = flags.pool_of(args) if args.kind == "sizes" or args.n is not None else flags.model_of(args)
     options = {name: getattr(args, name) for name in own} | {"columns": args.columns and ",".join(args.columns)}
     found = getattr(fit, args.kind)(args.files, model, free=free, level=args.level, **options)
+    require_same_unit(found.read, args)
     given, found = parameters(found.model), per_second(found, flags.seconds_of(args))
     unit = [f"Times are in {args.time_unit}, and rates per second."] * bool(args.time_unit)
     result = {name: getattr(found, name) for name in (*_KEYS, "event_rates", "notes", "read")}
@@ -63,9 +66,10 @@ def run(args: argparse.Namespace) -> None:
     if args.plot is not None:
         from ..plots import pictures
 
+        per = " (1/s)" if args.budding_rate is not None else " (K)"
         pictures.save_panels(
             f"{found.samples:,} samples; the best model {'fits' if found.fits else 'does not fit'}",
-            found._panels,
+            [replace(each, x_label=each.x_label + per * (each.x_label in RATES)) for each in found._panels],
             args.plot,
             unit=unit_of(args, heading=True),
         )

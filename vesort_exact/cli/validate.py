@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import argparse
 from dataclasses import asdict
+from typing import Any
 
+from .._support.errors import InputError
+from .._support.numbers import quoted
 from ..formats.atomic import check_target
+from ..model.arguments import SECONDS
 from ..model.sorting import parameters
 from . import flags
 from .output import PICTURES, show, unit_of
@@ -33,6 +37,15 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-time", metavar="T", help="times: the time limit; such runs are censored")
 
 
+def require_same_unit(read: dict[str, Any], args: argparse.Namespace) -> None:
+    from ..formats.read.sheet import time_units
+
+    for unit, name in time_units(read.get("columns", {})).items():
+        if args.time_unit not in (None, unit):
+            way = f"give --time-unit {unit}" if unit in SECONDS else f"leave the flag out and give rates per {unit}"
+            raise InputError(f"the column {quoted(name)} contradicts --time-unit {args.time_unit}; {way}")
+
+
 def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("kind", choices=("times", "course", "sizes", "events"), help="what the files hold")
     add_file_flags(parser)
@@ -58,6 +71,7 @@ def run(args: argparse.Namespace) -> int:
 
     options = {name: getattr(args, name) for name in own} | {"columns": args.columns and ",".join(args.columns)}
     report = getattr(validate, args.kind)(args.files, model, alpha=args.alpha, **options)
+    require_same_unit(report.read, args)
     result = {
         name: getattr(report, name)
         for name in ("verdict", "cause", "read", "findings", "alpha", "samples", "unseen_bias")

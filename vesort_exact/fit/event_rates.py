@@ -21,7 +21,7 @@ from ..validate.event_logs.tallies import Channel, tallies_of
 from ..validate.event_logs.verdict import judge_events
 from ..validate.report import Panel
 from ..validate.runs import of_log
-from .profile import Fit, Interval, finished, free_names, with_values
+from .profile import Fit, Interval, finished, free_names, profile_panel, with_values
 
 FREE = ("ratio", "fusion_rate", "budding_rate", "maturation_rate", "exit_rate")
 
@@ -145,7 +145,13 @@ def events(
         squares += 2 * special.kl_div(channel.counts[0], nearest)
     if len(tested) > len(names):
         p_value = min(2 * p_value, 2 * special.chdtrc(len(tested) - len(names), squares))
-    rates = {name: _Count.of([channel]).factor(level) for name, channel in channels.items() if channel.exposures[0]}
+    # Nothing is relative to a best rate of 0.
+    absent = {channel.event.name for name, count in counts.items() if not count.events for channel in groups[name]}
+    rates = {
+        name: _Count.of([channel]).factor(level)
+        for name, channel in channels.items()
+        if channel.exposures[0] and channel.event.name not in absent
+    }
     intervals: dict[str, Interval] = {name: (low or None, high) for name, (_, low, high) in values.items()}
     middle, low, high = np.transpose([*rates.values()])
     fields = {
@@ -161,7 +167,9 @@ def events(
             if report.verdict == "fail" or "runs" in finding or "rounded" in finding
         ],
         "_panels": [
-            _profile(name, values[name][0], count) for name, count in counts.items() if count.events and len(names) == 1
+            _profile(name, values[name][0], count, level)
+            for name, count in counts.items()
+            if count.events and not (name == "ratio" and "budding_rate" in names)
         ],
     }
     panel = Panel(
@@ -180,9 +188,7 @@ def events(
     )
 
 
-def _profile(name: str, best: float, count: _Count) -> Panel:
+def _profile(name: str, best: float, count: _Count, level: float) -> Panel:
     steps = np.linspace(-4, 4, 41) / math.sqrt(count.events)
     below = count.events * (steps - np.expm1(steps))
-    return Panel(
-        name, "log-likelihood less its top", best * np.exp(steps), below, 0 * steps - 1.92, "profile", truth="95% limit"
-    )
+    return profile_panel(name, best * np.exp(steps), below, level)

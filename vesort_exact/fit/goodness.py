@@ -33,6 +33,12 @@ class Group(NamedTuple):
     curves: Array
 
 
+def extreme(groups: Sequence[Group]) -> tuple[float, int]:
+    """The p-value that the most extreme sample gives, and its place in all the groups."""
+    outside = np.concatenate([np.maximum(group.below, group.above) for group in groups])
+    return 2 * outside.size * float(1 - outside.max()) / _FOR_EXTREMES, int(outside.argmax())
+
+
 def p_value(groups: Sequence[Group]) -> float:
     rng, edges, rows, cells = np.random.default_rng(0), np.linspace(0, 1, CELLS + 1), [], []
     for at, (below, above, curves) in enumerate(groups):
@@ -55,5 +61,4 @@ def p_value(groups: Sequence[Group]) -> float:
         drawn = np.repeat(np.arange(len(groups)) * CELLS, sizes) + rng.integers(CELLS, size=(_DRAWS, sizes.sum()))
         farther = np.sum(sum(column[drawn].sum(axis=1) ** 2 for column in shapes.T) >= distance - 1e-12)
         smooth = (farther + 1) / (_DRAWS + 1) if farther else min(smooth, 1 / (_DRAWS + 1))
-    extreme = 2 * sizes.sum() * min(float(1 - max(group.below.max(), group.above.max())) for group in groups)
-    return float(np.clip(min(smooth / (1 - _FOR_EXTREMES), extreme / _FOR_EXTREMES), 0, 1))
+    return float(np.clip(min(smooth / (1 - _FOR_EXTREMES), extreme(groups)[0]), 0, 1))

@@ -258,24 +258,13 @@ class Search:
         for name, found in pieces.items():
             if len(found) > 1:
                 notes.append(f"The likelihood has {len(found)} peaks in {name}, and the interval spans them all.")
-            if None in (found[0][0], found[-1][1]):
-                tried = np.exp([x for x, value in profiles[name].items() if value > _NO_CHANCE])
-                low, high = tried.min() / estimates[name], tried.max() / estimates[name]
-                notes.append(f"The interval of {name} is open: {low:.2g} to {high:.2g} times the best was tried.")
             xs = np.array(sorted(x for x, value in profiles[name].items() if value > _NO_CHANCE))
-            bar = np.full(xs.size, -(special.ndtri((1 + level) / 2) ** 2) / 2)
-            below = np.array([profiles[name][x] for x in xs]) - top
-            panels.append(
-                Panel(
-                    name,
-                    "log-likelihood less its top",
-                    np.exp(xs),
-                    below,
-                    bar,
-                    "profile",
-                    truth=f"{100 * level:g}% limit",
+            if sides := [side for side, end in (("lower", found[0][0]), ("upper", found[-1][1])) if end is None]:
+                notes.append(
+                    f"The interval of {name} is open: the data set no {' or '.join(sides)} limit within the "
+                    f"{np.ptp(xs) / math.log(10):.0f} decades searched, so the best value means little."
                 )
-            )
+            panels.append(profile_panel(name, np.exp(xs), np.array([profiles[name][x] for x in xs]) - top, level))
         return {
             "estimates": estimates,
             "intervals": {name: (found[0][0], found[-1][1]) for name, found in pieces.items()},
@@ -288,9 +277,16 @@ class Search:
         }
 
 
+def profile_panel(name: str, values: Array, below: Array, level: float) -> Panel:
+    bar = np.full(values.size, -(special.ndtri((1 + level) / 2) ** 2) / 2)
+    return Panel(name, "log-likelihood less its top", values, below, bar, "profile", truth=f"{100 * level:g}% limit")
+
+
 def finished(fields: dict[str, Any], notes: Iterable[str], panel: Panel, read: dict[str, Any], **more: Any) -> Fit:
-    every = (*read["notes"], *notes, *fields["notes"])
-    read = {"runs": None} | read | {"samples": more["samples"]}
+    every = [*read["notes"], *notes, *fields["notes"]]
+    if fields["estimates"].keys() & {"budding_rate", "ratio", "fusion_rate"} == {"budding_rate"}:
+        every.append(f"k is held at {float(fields['model'].ratio):.6g}, so the fusion rate changes with K.")
+    read = {"runs": None} | read | {"samples": more["samples"], "notes": [*map(spoken, read["notes"])]}
     more |= {"notes": tuple(map(spoken, every)), "_panels": (panel, *fields["_panels"]), "read": read}
     return Fit(**fields | more)
 
@@ -306,4 +302,5 @@ def per_second(found: Fit, seconds: int) -> Fit:
     fields = {each: vars(found)[each] for each in ("estimates", "intervals", "pieces")} | {"model": vars(found.model)}
     new: Any = {each: {name: scaled(name, value) for name, value in by.items()} for each, by in fields.items()}
     panels = tuple(replace(panel, x=scaled(panel.x_label, panel.x)) for panel in found._panels)
-    return replace(found, **new | {"model": replace(found.model, **new["model"])}, _panels=panels)
+    model = with_values(replace(found.model, **new["model"]), new["estimates"], 6)
+    return replace(found, **new | {"model": model}, _panels=panels)

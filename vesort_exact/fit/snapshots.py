@@ -17,8 +17,8 @@ from .._support.progress import ProgressOption, reporting, silent
 from ..chains import partitions, stored
 from ..formats import logs
 from ..formats.read import sources
-from ..formats.read.sheet import account
-from ..formats.read.sizes import snapshots_of
+from ..formats.read.sheet import account, is_whole
+from ..formats.read.sizes import counted_sizes, snapshots_of
 from ..model.pool import PoolModel, effective_ratio
 from ..model.scheme import is_restated
 from ..sizes import arrival
@@ -133,6 +133,10 @@ def sizes(
     )
     for sheet in sheets:
         snapshots.refuse_other_kinds(sheet)
+        if sheet.pooled and not all(is_whole(sheet.values(at)) for at in counted_sizes(sheet, "b").values()):
+            raise InputError(
+                f"{sheet.source}: a fit needs whole counts; multiply mean counts by the number of snapshots, and round"
+            )
     parts, sheets = map(list, zip(*(snapshots_of(sheet, model.n) for sheet in sheets), strict=True))
     counts, pooled = logs.stack(parts), any(sheet.pooled for sheet in sheets)
     for sheet, mass in zip(sheets, map(logs.masses, parts), strict=True):

@@ -26,7 +26,7 @@ from ..solvers.in_time.hazard import Hazard
 from ..validate.clocks import grid_step
 from ..validate.report import Panel
 from . import goodness
-from .profile import Fit, Point, Search, finished, free_names, with_values
+from .profile import POOR_FIT, Fit, Point, Search, finished, free_names, with_values
 
 FREE = ("ratio", "fusion_rate", "budding_rate", "phi_star", "maturation_rate", "exit_rate")
 _DECADE = math.log(10)
@@ -55,7 +55,7 @@ def _starts(sheet: Sheet) -> dict[str, int]:
         and ("n_b" in found or n_b is None)
     ):
         found["n_a"] = n_a
-    return found if "n_b" in found or "n_a" in found or len(found) == 2 else {}
+    return found
 
 
 def _runs_of(sheet: Sheet, model: SortingModel) -> tuple[_Runs, Sheet]:
@@ -69,9 +69,13 @@ def _runs_of(sheet: Sheet, model: SortingModel) -> tuple[_Runs, Sheet]:
     for row in np.flatnonzero(low > high)[:1]:
         raise InputError(f"{sheet.where(row)}: the interval's lower end is above its upper end")
     given = {name: sheet.numbers(at, whole=name != "phi0") for name, at in starts.items()}
-    n_b = np.rint(given["n0"] * given["phi0"]) if {"n0", "phi0"} <= given.keys() else np.full(low.size, model.n_b)
-    n_b = given.get("n_b", n_b)
-    n_a = given.get("n_a", given["n0"] - n_b if "n0" in given else np.full(low.size, model.n_a))
+    usual = (np.full(low.size, float(value)) for value in (model.n_a, model.n_b, model.n0, model.phi0))
+    n_a, n_b, n0, phi0 = (given.get(*each) for each in zip(("n_a", "n_b", "n0", "phi0"), usual, strict=True))
+    if given.keys() & {"n0", "phi0"} and not {"n_a", "n_b"} <= given.keys():
+        if "n0" not in given and given.keys() & {"n_a", "n_b"}:
+            n0 = np.rint(n_b / np.maximum(phi0, 1e-9) if "n_b" in given else n_a / np.maximum(1 - phi0, 1e-9))
+        n_b = n_b if "n_b" in given else n0 - n_a if "n_a" in given else np.rint(n0 * phi0)
+        n_a = n0 - n_b
     if (pure := np.flatnonzero((n_a < 1) | (n_b < 1))).size:
         if starts_sorted(model) and not given:
             raise InputError("give a mixed mother as `n_a` and `n_b`, or each run's in the columns n_a and n_b0")
@@ -101,6 +105,8 @@ def _known(runs: _Runs, sheets: list[Sheet], limit: Number | None, frame: Number
             f"The times lie on a grid of step {step:.4g}, and were taken as rounded to the nearest. If each is the "
             f"first frame that shows sorting, give `frame={step:.6g}`."
         )
+    if frame is not None and (off := int(np.sum(np.abs(seen / before - np.rint(seen / before)) > 0.01))):
+        notes.append(f"{off:,} of the times are no multiple of `frame={before:.6g}`; is it in their unit?")
     # A run at the limit itself may have sorted in the last frame. Unless the unsorted ones are told apart from those,
     # all that is known of either is that they lasted until the frame before.
     last = exact & late & (low < end * (1 + 1e-9))
@@ -127,6 +133,7 @@ class _Likelihood:
         with np.errstate(divide="ignore"):
             logs = np.log([runs.low, runs.high])
         self.groups = [(tuple(start), logs[:, which.ravel() == at]) for at, start in enumerate(starts.tolist())]
+        self.rows = np.argsort(which.ravel(), kind="stable")  # of the runs, in the order of the groups
         self.methods: set[str] = set()
         latest = np.where(np.isfinite(runs.high), runs.high, runs.low).max() * float(model.budding_rate)
         self._until = math.inf if free_clock else 4 * latest  # a rare event can keep the hazard changing for ages
@@ -167,7 +174,8 @@ class _Likelihood:
             for curve, (_, (low, _)) in zip(curves, self.groups, strict=True)
         )
 
-    def p_value(self, best: Point) -> float:
+    def tested(self, best: Point) -> tuple[float, int | None]:
+        """The p-value of the best model, and the run that by itself is too extreme for it."""
         each = [self.curves(best), *(self.curves(best | {name: value * 1.01}) for name, value in best.items())]
         groups, totals = [], np.geomspace(1e-5, 12, 3 * goodness.CELLS)
         for at, (_, (low, high)) in enumerate(self.groups):
@@ -179,7 +187,8 @@ class _Likelihood:
                     -np.expm1(-curve(low + shift)[0]), np.exp(-curve(np.minimum(high, 600) + shift)[0]), chances
                 )
             )
-        return goodness.p_value(groups)
+        extreme, at = goodness.extreme(groups)
+        return goodness.p_value(groups), int(self.rows[at]) if extreme <= POOR_FIT else None
 
 
 def _grids(names: list[str], model: SortingModel, runs: _Runs) -> dict[str, Array]:
@@ -279,10 +288,17 @@ def times(
         runs = runs._replace(high=np.where(more, np.inf, runs.high))
     runs, notes = _known(runs, sheets, max_time, frame)
     model = with_values(model, {name: 1 for name in names if name in ("maturation_rate", "exit_rate")})
+    starts, counts = np.unique(np.column_stack([runs.n_a, runs.n_b]).astype(int), axis=0, return_counts=True)
+    model = replace(model, n_a=starts[counts.argmax(), 0], n_b=starts[counts.argmax(), 1])
+    if len(starts) > 1:
+        notes.append(f"The runs have {len(starts)} different starts, and the best model shows the commonest.")
     with reporting(progress) as report:
         likelihood = _Likelihood(runs, model, "budding_rate" in names, report)
         fields = Search(likelihood, _grids(names, model, runs), likelihood.too_slow).fit(model, level)
-        p_value, panel = likelihood.p_value(fields["estimates"]), _panel(likelihood, fields["estimates"], runs)
+        p_value, outlier = likelihood.tested(fields["estimates"])
+        panel = _panel(likelihood, fields["estimates"], runs)
+    if outlier is not None:
+        notes.append(f"{locator(sheets)(outlier)}: this time is too extreme for the best model.")
     if any("estimated" in method for method in likelihood.methods):
         notes.append("Past N_B0 = 50 the distribution is estimated, and the intervals leave out its error.")
     method = " and ".join(sorted(likelihood.methods))

@@ -167,7 +167,9 @@ def _trying(ratio: float, progress: Progress) -> Progress:
 
 def _require_reachable(fastest: SortingTime, limit: float) -> None:
     if fastest.log10_mean + fastest.rel_error >= limit:
-        raise InputError(f"no ratio above 0 meets the budget: sorting takes {fastest.mean:.6g} even without fusion")
+        raise InputError(
+            f"no ratio above 0 meets the budget: even without fusion, the mean is {fastest.mean:.6g} in its unit"
+        )
 
 
 def _around(

@@ -190,9 +190,11 @@ def save_panels(title: str, panels: Sequence[Panel], path: PathLike, finding: st
                 ylabel=panel.y_label,
             )
             if panel.scale == "profile":
-                near = np.flatnonzero(panel.observed > 8 * panel.exact[0])
-                ends = np.asarray(panel.x)[[max(near[0] - 1, 0), min(near[-1] + 1, len(panel.x) - 1)]]
-                ax.set(xscale="log" if ends[1] > 8 * ends[0] else "linear", xlim=ends, ylim=(6 * panel.exact[0], 0.5))
+                floor, fine = 6 * panel.exact[0], np.geomspace(float(panel.x[0]), float(panel.x[-1]), 100_000)
+                ends = fine[np.interp(np.log(fine), np.log(panel.x), panel.observed) > floor][[0, -1]]
+                ax.set(xscale="log" if ends[1] > 30 * ends[0] else "linear", xlim=ends, ylim=(floor, 0.5))
+                if ax.get_xscale() == "linear":
+                    ax.locator_params("x", nbins=5)
             elif panel.scale != "linear" and panel.exact.size:
                 ax.set_yscale("log", nonpositive="mask")
                 ax.set_xscale("log" if panel.scale == "loglog" else "linear")

@@ -176,6 +176,7 @@ def sheet_of(rows: Sequence[Row], look: Look) -> Sheet:
             for name, (text, _) in each.items():
                 grid.setdefault((*key, *[name] * (len(timed) > 1)), {})[place] = text
         columns = list(dict.fromkeys(places))
+        notes += ["A grid leaves out the fractions."] * any(time.exact is not None for time in times)
         body = [[*key, *(found.get(place, "") for place in columns)] for key, found in grid.items()]
         what = heading["mean"] if len(timed) == 1 else _joined("time (", unit, ")")
         headings += [*[_words("")] * (len(timed) > 1), *map(_number, columns)]

@@ -214,8 +214,9 @@ def conclude(
 
 def with_account(report: Report, read: dict[str, Any], runs: int | None) -> Report:
     """The report with what was read. The notes on that come first among the findings, after the summary."""
-    findings = report.findings[:1] + tuple(read["notes"]) + report.findings[1:]
-    return replace(report, findings=findings, read={**read, "runs": runs, "samples": report.samples})
+    notes = [*map(spoken, read["notes"])]
+    findings = report.findings[:1] + tuple(notes) + report.findings[1:]
+    return replace(report, findings=findings, read={**read, "notes": notes, "runs": runs, "samples": report.samples})
 
 
 class Reading(NamedTuple):

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._support.errors import InputError, LimitError
 from ..._support.numbers import quoted
-from .roles import Naming, column_name
+from .roles import Naming, column_name, role_of, time_unit_of
 from .sheet import Sheet, joined
 
 MAX_ROWS = 10_000_000
@@ -66,6 +66,15 @@ def _is_header(line: str, known: Callable[[str], bool]) -> bool:
     return any(map(known, cells)) and not any(map(_STARTS_NUMBER.match, cells[cells[:1] == ["0"] :]))
 
 
+def _fills(header: str, line: str, known: Callable[[str], bool]) -> bool:
+    """Whether a line has a number below a name that we know, whatever its other cells hold."""
+    for mark in (mark for mark in "\t;|," if mark in header and _is_header(header, known)):
+        names, cells = _filled(_split(header, mark)), _filled(_split(line, mark))
+        numbers = (re.match(r"\s*>?[.,]?\d", cell) for name, cell in zip(names, cells, strict=False) if known(name))
+        return len(cells) <= len(names) and any(numbers)
+    return False
+
+
 def _header_follows(block: list[tuple[int, str]], index: int, known: Callable[[str], bool]) -> bool:
     """Whether a line that looks like data, such as a date or a setting, stands above the first header."""
     for _, line in block[index : index + _LOOK_AHEAD]:
@@ -104,6 +113,8 @@ def _separator(body: list[str], preamble: list[str], known: Callable[[str], bool
         return ","
     firsts = [line.partition(",")[0].strip() for line in sample]
     if len(sample) > 2 and firsts in ([str(i + first) for i in range(len(sample))] for first in (0, 1)):
+        if preamble and re.fullmatch(r"[^,]+,\S[^,]*", preamble[-1]):
+            return ","
         raise InputError(
             f"{source}: {quoted(body[0])} could be two columns or a decimal comma; add a line above it that names them"
         )
@@ -116,7 +127,12 @@ def _is_list(label: str) -> bool:
 
 def _names(line: str, separator: str, width: int) -> list[str]:
     """numpy.savetxt writes a header as it is given, often with commas above columns that spaces separate."""
+    if width == 1 and separator == _SPACES and role_of(line) == "time":
+        return [line.strip().strip('"')]
     cells = _filled(_split(line, separator))
+    for at in range(len(cells) - 1, 0, -1) if separator == _SPACES and len(cells) > width else ():
+        if cells[at].startswith(("(", "[")) and time_unit_of(both := " ".join(cells[at - 1 : at + 1])):
+            cells[at - 1 : at + 1] = [both]
     if "," in line and separator != "," and (len(cells) == 1 or separator == _SPACES):
         by_commas = _filled(_split(line, ","))
         cells = by_commas if len(by_commas) == width or _is_list(by_commas[-1]) else cells
@@ -193,6 +209,7 @@ def _preamble(block: list[tuple[int, str]], known: Callable[[str], bool]) -> tup
         unnamed = re.fullmatch(r"[,;\t]+0([,;\t]\d+)*[,;\t]*", line)  # how pandas heads columns with no name
         following = block[min(index + 1, len(block) - 1)][1] or line
         like_data = line == _EMPTY_CELL or (_cells(line) and _is_data(line, following, known) and not unnamed)
+        like_data = like_data or any(_fills(header, line, known) for _, header, _ in found[-1:])
         if like_data and not _header_follows(block, index, known):
             return found, index
         if sum(not hidden for _, _, hidden in found[-2 * _MOST_PREAMBLE :]) >= _MOST_PREAMBLE:

@@ -137,6 +137,7 @@ def _widened(sheet: Sheet, key: int, naming: Naming) -> Sheet:
     sheet.use(key)
     wide.assign(naming, by_place=False)
     wide.roles[: len(kept)] = [sheet.roles[at] for at in kept]
+    wide.made = wide.labels[len(kept) :] if by_size else ()
     wide.pooled = by_size and first.size == len(sheet.starts)
     if not by_size and (absent := first.size * len(names) - len(sheet)):
         wide.notes.append(f"{sheet.source}: {absent:,} counts have no row, and were taken to be 0")

@@ -55,6 +55,9 @@ _NAMES = {
     ASIDE: "index unnamed:_0 _row __index_level_0__ events n_events steps left min max median",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+_UNITS = {"s": "s sec secs second seconds", "min": "min mins minute minutes", "h": "h hr hrs hour hours"}
+_UNITS |= {"ms": "ms msec milliseconds", "d": "days"}
+_UNIT_OF = {name: unit for unit, names in _UNITS.items() for name in names.split()}
 _CHOICES = "time, lower, upper, run, B, A, sizes, D1, size, species, value, count, importance, sorted, censored, mean"
 
 
@@ -67,11 +70,17 @@ def column_name(cell: object) -> str:
     return species[1] if (species := _DRESSED.fullmatch(name)) else name
 
 
+def time_unit_of(label: str) -> str | None:
+    """The unit that ends a name, as in ``Time (min)`` or ``t_sec``."""
+    found = re.search(r"\w[\s_/(\[]+([a-z]+)[)\]]?$", label.strip().lower())
+    return _UNIT_OF.get(found[1]) if found else None
+
+
 def role_of(label: object) -> str:
     name = column_name(label)
     if counted := re.fullmatch(r"(da?)_?([1-9]\d{0,8})", name):
         return counted[1].upper() + counted[2]
-    if re.fullmatch(r"(sorting_|sort_)?time_(in_)?(s|sec|seconds|min|minutes|h|hours)", name):
+    if re.fullmatch(r"(sorting_|sort_)?time_(in_)?[a-z]+", name) and time_unit_of(name):
         return "time"
     aside = re.search(r"(^|[_.])(da?\d+|min|max|median)([_.]|$)", name)
     return _ROLES.get(name, ASIDE if aside else UNKNOWN)

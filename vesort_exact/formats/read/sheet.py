@@ -6,7 +6,7 @@ import re
 import sys
 from bisect import bisect
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,12 +15,16 @@ import numpy as np
 from ..._support.compiled import Array
 from ..._support.errors import InputError
 from ..._support.numbers import quoted
-from .roles import IGNORE, PARAMETER, SPREADS, UNKNOWN, Naming, advice, column_name, role_of
+from .roles import IGNORE, PARAMETER, SPREADS, UNKNOWN, Naming, advice, column_name, role_of, time_unit_of
 
 _RESPELL = str.maketrans({"D": "e", "d": "e", "\u2212": "-", "_": "?"})
 MISSING = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "missing"}
 _DUST = 1e-7  # what a count picks up when it is kept as a concentration, or in a sum of doubles
 _NOTES_SHOWN = 5
+_NEARLY_NUMBERS = {
+    r"[>≥]=?\s*\d|[\d.]+\+$": "; for a run that had not sorted by then, write the time, and 1 in a column censored",
+    r"\d+:\d\d": "; write a duration as one number, such as its minutes",
+}
 # Why a column with such a role cannot be left out.
 _MATTERS = {
     "weight": "may weight the rows",
@@ -54,6 +58,7 @@ class Sheet:
     used: dict[str, str] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)
     pooled: bool = False
+    made: Sequence[str] = ()  # the labels of counts by size that the source held in another layout
     # Of the files that were joined into it: the first row of each, and their names.
     starts: list[int] = field(default_factory=lambda: [0])
     sources: list[str] | None = None
@@ -154,7 +159,8 @@ class Sheet:
                 values[row] = float(cell)
             except ValueError:
                 if not (missing and cells[row].strip().lower() in MISSING):
-                    raise self.refuse(column, row, "is not a number") from None
+                    hints = (hint for form, hint in _NEARLY_NUMBERS.items() if re.match(form, cell.strip()))
+                    raise self.refuse(column, row, f"is not a number{next(hints, '')}") from None
                 values[row] = np.nan
         return values
 
@@ -292,17 +298,32 @@ def locator(sheets: Sequence[Sheet]) -> Callable[[int], str]:
     return where
 
 
+def time_units(columns: Mapping[str, str]) -> dict[str, str]:
+    """The units that the columns of times name, each with one such column."""
+    units = {time_unit_of(name): name for name, role in columns.items() if role in ("time", "lower", "upper")}
+    return {unit: name for unit, name in units.items() if unit}
+
+
 def account(sheets: Sequence[Sheet]) -> dict[str, Any]:
     """What was read, for the report: the sources, the role of each column used, the rest, and what was guessed."""
     roles = defaultdict(set)
     for sheet in sheets:
         for name, role in sheet.used.items():
             roles[name].add(role)
-    notes = [*dict.fromkeys(note for sheet in sheets for note in sheet.notes)]
+    made = {label for sheet in sheets for label in sheet.made}
+    columns = {name: " or ".join(sorted(found)) for name, found in roles.items() if name not in made}
+    if len(units := time_units(columns)) > 1:
+        raise InputError(f"the columns {' and '.join(map(quoted, units.values()))} differ in their unit; convert one")
+    notes = [
+        f"The times are in {unit}, so the rates are taken as per {unit}`| unless --time-unit is given`."
+        for unit in units.keys() - {"s"}
+    ]
+    notes += dict.fromkeys(note for sheet in sheets for note in sheet.notes)
+    left_out = dict.fromkeys(name for s in sheets for name in (*map(s.name, s.unused()), *s.left_out))
     more = len(notes) - _NOTES_SHOWN
     return {
         "sources": [*dict.fromkeys(source for sheet in sheets for source in sheet.sources or [sheet.source])],
-        "columns": {name: " or ".join(sorted(found)) for name, found in roles.items()},
-        "left_out": [*dict.fromkeys(n for s in sheets for n in (*map(s.name, s.unused()), *s.left_out))],
+        "columns": columns,
+        "left_out": [name for name in left_out if name not in made],
         "notes": notes[:_NOTES_SHOWN] + [f"{more:,} more notes like these are left out."] * (more > 0),
     }

@@ -12,7 +12,7 @@ from ..._support.compiled import Array
 from ..._support.errors import InputError
 from ..._support.numbers import quoted
 from .layouts import stem, unweighted
-from .roles import ASIDE, IGNORE, STATUSES, UNKNOWN, advice_in_order, is_state
+from .roles import ASIDE, IGNORE, STATUSES, UNKNOWN, advice, advice_in_order, column_name, is_state
 from .runs import run_labels
 from .sheet import Sheet, is_numeric, is_whole
 
@@ -179,13 +179,19 @@ def _mark_histogram(sheet: Sheet, times: Array) -> None:
 def times_of(sheet: Sheet) -> Times:
     """The sheet is not changed."""
     sheet = replace(sheet, roles=[*sheet.roles], used={**sheet.used}, notes=[*sheet.notes])
+    for name in (name for name, role in sheet.used.items() if role == "size" and sheet.all("time")):
+        raise InputError(
+            f"{sheet.source} has a size for each time. If it is the mother's, name the column n0; to leave it out, "
+            f"give {advice({column_name(name): IGNORE})}; snapshots go to `validate.sizes|validate sizes`"
+        )
     if not sheet.all("time"):
         _find_times(sheet)
     gaps, columns = np.diff(sheet.lines) - 1, sheet.all("time")
-    if (skipped := gaps[gaps > 0].sum()) and sheet.unit == "line":
+    if (skipped := gaps[gaps > 0].sum()) and sheet.unit in ("line", "row"):
         place = sheet.where(int(np.argmax(gaps > 0)))
         sheet.notes.append(
-            f"{skipped:,} lines with no number were skipped, the first after {place}; write NaN for an unsorted run"
+            f"{skipped:,} {sheet.unit}s with no number were skipped, the first after {place}; "
+            "write NaN for an unsorted run"
         )
     if len(columns) > 1 and (set(columns) <= sheet.stated or not any(stem(sheet.labels[at]) for at in columns)):
         sheet = _in_one_column(sheet, columns)
