@@ -143,21 +143,23 @@ stationary law: twice the cycle's error @ solvers::a_stationary_law_is_a_ratio_a
 stationary law: rounding @ solvers::a_stationary_law_is_rounded_even_if_its_cycle_is_exact
     160 * UNIT_ROUNDOFF => 0
 
-[solvers/choice.py]
+[solvers/hubs.py]
 hub: rates @ solvers::a_passage_by_way_of_a_hub_with_rates_that_are_off
-    chain.exits[kept], chain.rate_error => chain.exits[kept], 0.0
-hub: first mean @ solvers::a_passage_by_way_of_a_hub_carries_each_error_of_each_leg
-    one.mean + chance => one.mean.mid() + chance
-hub: second mean @ solvers::a_passage_by_way_of_a_hub_carries_each_error_of_each_leg
-    chance * two.mean => chance * two.mean.mid()
-hub: chance @ solvers::a_passage_by_way_of_a_hub_carries_each_error_of_each_leg
-    one.exit_chances[1] => one.exit_chances[1].mid()
-hub: first deviation @ solvers::a_passage_by_way_of_a_hub_carries_each_error_of_each_leg
-    one.std**2 => one.std.mid()**2
-hub: second deviation @ solvers::a_passage_by_way_of_a_hub_carries_each_error_of_each_leg
-    two.std**2 => two.std.mid()**2
+    exits[kept], chain.rate_error => exits[kept], 0.0
+hub: means @ solvers::a_passage_by_way_of_a_hub_carries_each_error_of_each_leg
+    [[leg.mean] for => [[leg.mean.mid()] for
+hub: chances @ solvers::the_chain_of_hubs_errs_as_often_as_it_has_rates
+    (2 * size - 1) => size
+hub: deviations @ solvers::a_passage_by_way_of_a_hub_carries_each_error_of_each_leg
+    leg.std) ** 2 => leg.std).mid() ** 2
 hub: covariance @ solvers::a_passage_by_way_of_a_hub_carries_each_error_of_each_leg
-    one.mean_parts[1] => one.mean_parts[1].mid()
+    leg.mean_parts, means => [part.mid() for part in leg.mean_parts], means
+hub: flows of a cycle @ solvers::a_cycle_from_two_hubs_carries_the_error_of_each
+    flow * ball(1, rel_error=time.error) => flow
+hub: weight of a cycle @ solvers::a_cycle_from_two_hubs_carries_the_error_of_each
+    (1 + doubt) * => 1 *
+hub: time of a cycle @ solvers::a_cycle_from_two_hubs_carries_the_error_of_each
+    * (1 + time.error) => * 1
 
 [solvers/result.py]
 time: chances of the exits @ results::the_bound_of_a_time_covers_the_chances_of_its_exits

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from bounds.worst_case import DOUBT, LOST_IN_A_SUM, U, chain_of, exact_stays, exactly, holds, spoil_occupancy, unscaled
 from references import rel_error
+from scipy import sparse
 
 from vesort_exact._support.balls import ball, precision, unpack
 from vesort_exact._support.progress import silent
-from vesort_exact.solvers import certificate, choice, graph, refinement, renewal, stationary
+from vesort_exact.solvers import certificate, choice, graph, hubs, refinement, renewal, stationary
 from vesort_exact.solvers.cycle import StoredCycle
 from vesort_exact.solvers.direct import line
 from vesort_exact.solvers.direct.elimination import Elimination
@@ -266,10 +267,44 @@ def test_a_stationary_law_is_rounded_even_if_its_cycle_is_exact(monkeypatch):
     assert 0 < error <= bound
 
 
+def test_the_chain_of_hubs_errs_as_often_as_it_has_rates():
+    """Each step on is too fast and each step back too slow, so every rate of a tree counts."""
+    size, on, back = 4, Fraction(1, 10**6), Fraction(1)
+
+    def flows(off):
+        rows = [[ball(0)] * (size + 1) for _ in range(size)]
+        for at, row in enumerate(rows):
+            row[at + 1] = ball(on * (1 + off), 0, 1.001 * off)
+            if at:
+                row[at - 1] = ball(back * (1 - off), 0, 1.001 * off)
+        return rows
+
+    with precision(96):
+        found, true = (hubs._stays(flows(off))[0, 0] for off in (DOUBT, 0))
+        assert found.contains(true) and abs(found.mid() / true - 1) > 0.9 * found.rad() / found.mid()
+
+
+@pytest.mark.parametrize("spoiled", [slice(0, 1), slice(1, None)], ids=["the hub", "the rest"])
+def test_a_cycle_from_two_hubs_carries_the_error_of_each(spoiled, monkeypatch):
+    """The legs 0, 1 and 2, 3 of a ring. The time in 1 errs by itself, and by the flow that it sends on to 2."""
+    chain = graph.SparseChain(sparse.csr_array(np.roll(np.eye(4), 1, 1)), np.zeros((4, 0)), 0.0)
+    occupancy, legs = renewal.occupancy, iter([1, -1])
+
+    def off(solver, rtol):
+        x, sign = occupancy(solver, 1e-12).x.copy(), next(legs)
+        x *= 1 - sign * DOUBT
+        x[spoiled] *= (1 + sign * DOUBT) / (1 - sign * DOUBT)
+        return renewal.Occupancy(x, 1.001 * DOUBT)
+
+    monkeypatch.setattr(renewal, "occupancy", off)
+    time, powers = hubs._cycle([0, 2], chain, 1e-2, silent)
+    assert time.error / 2.01 * 0.99 < np.abs(np.ldexp(time.x, powers) - 1).max() * 1.01 <= time.error
+
+
 def by_hub(off=0.0):
     """From 0 to the hub or out, with even odds; so the mean is 1/2 + 1/2 · 2."""
     chain = chain_of([[0, 1, 0], [0, 0, 1 + off], [0, 0, 0]], [1, 0, 1 + off], 1.001 * off)
-    return choice._by_way_of(1, chain, 1e-2, True, silent).moments
+    return hubs._moments([0, 1], chain, 1e-2, True, silent).moments
 
 
 def test_a_passage_by_way_of_a_hub_with_rates_that_are_off():
@@ -279,15 +314,15 @@ def test_a_passage_by_way_of_a_hub_with_rates_that_are_off():
 
 
 @pytest.mark.parametrize(
-    ("leg", "field"), [(2, "mean"), (2, "exit_chances"), (1, "mean"), (2, "std"), (1, "std"), (2, "mean_parts")]
+    ("leg", "field"), [(1, "mean"), (1, "exit_chances"), (2, "mean"), (1, "std"), (2, "std"), (1, "mean_parts")]
 )
 def test_a_passage_by_way_of_a_hub_carries_each_error_of_each_leg(leg, field, monkeypatch):
-    """A leg is known by its number of exits."""
+    """A leg is known by its number of states."""
     moments = choice.moments
 
     def spoiled(chain, *rest):
         solved = moments(chain, *rest)
-        if chain.exits.shape[1] == leg:
+        if chain.size == leg:
             with precision(96):
                 value = np.multiply(getattr(solved.moments, field), np.array(ball(1 + DOUBT, 0, 1.001 * DOUBT)))
             vars(solved.moments)[field] = value

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from contextlib import suppress
 from fractions import Fraction
 
 import gallery
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import sparse, special
 
 import vesort_exact as ve
-from vesort_exact.solvers import choice, graph
+from vesort_exact.solvers import choice, graph, hubs
 from vesort_exact.solvers.direct import elimination
 from vesort_exact.solvers.iterative import aggregation
 
@@ -81,17 +82,54 @@ def test_refinement_is_right_to_the_last_bits():
     assert refined <= bound <= 2e-15 and refined < plain / 2
 
 
-@given(st.integers(0, 2**32), st.integers(1, 11))
-def test_a_passage_by_way_of_any_hub_against_fractions(seed, middle):
+@given(st.integers(0, 2**32), st.lists(st.integers(1, 11), min_size=1, max_size=4, unique=True))
+def test_any_hubs_against_fractions(seed, others):
     rng = np.random.default_rng(seed)
     rates = rng.integers(1, 9, (13, 13)) * (rng.random((13, 13)) < 0.25) + np.eye(13, k=1, dtype=int)
     rates[0, 12] += 1
     np.fill_diagonal(rates, 0)
     true = ve.passage_time(ve.Chain.from_generator(rates, ignore_diagonal=True), {12}, exact=True)
     chain = graph.SparseChain(sparse.csr_array(rates[:12, :12].astype(float)), rates[:12, 12:].astype(float), 0.0)
-    found = choice._by_way_of(middle, chain, 1e-10, True, lambda _: None).moments
+    found = hubs._moments([0, *others], chain, 1e-11, True, lambda _: None).moments
     assert float(found.mean) == pytest.approx(true.mean, rel=1e-12)
     assert float(found.std) == pytest.approx(true.std, rel=1e-11)
+
+
+def wells(barrier):
+    """A plane with four wells of different depths along x, and the distribution that detailed balance gives it."""
+    height = barrier * np.sin(np.linspace(0, 3 * np.pi, 150)) ** 2 + np.linspace(0, 3, 150)
+    ratios = np.exp(-np.diff(height))
+    generator, (x, _) = gallery.lattice(
+        (150, 40), lambda x, _: [((1, 0), np.append(ratios, 0)[x]), ((-1, 0), 1.0), ((0, 1), 1.0), ((0, -1), 1.0)]
+    )
+    return ve.Chain.from_generator(generator), x, ratios
+
+
+@pytest.mark.parametrize("barrier", [25, 60, 900])
+def test_traps_of_any_depth_are_iterated(barrier, iterate_first, monkeypatch):
+    """Along x this is a birth-death chain, whose times are sums of positive terms."""
+    chain, x, ratios = wells(barrier)
+    logs = np.append(0, np.cumsum(np.log(ratios)))
+    law = ve.stationary_law(chain)
+    true = (logs - special.logsumexp(logs) - math.log(40))[x[np.array(law.states)]] / math.log(10)
+    assert law.method == "multilevel" and law.log10_probabilities == pytest.approx(true, abs=law.rel_error_bound)
+    time = ve.passage_time(chain, x == 149)
+    mean = special.logsumexp(np.logaddexp.accumulate(logs)[:-1] - logs[1:]) / math.log(10)
+    assert time.method == "multilevel" and time.log10_mean == pytest.approx(mean, abs=time.rel_error_bound)
+    line = ve.Chain(0, lambda n: {n + 1: ratios[n], max(n - 1, 0): 1})
+    with suppress(ve.AccuracyError):  # too few states for hubs: the iteration may give up, but must say so
+        assert ve.passage_time(line, {149}).log10_mean == pytest.approx(mean, abs=1e-8)
+    if mean < 200:
+        monkeypatch.undo()
+        line = ve.passage_time(line, {149})
+        assert time.log10_std == pytest.approx(line.log10_std, abs=time.std_rel_error_bound + line.std_rel_error_bound)
+
+
+def test_many_shallow_traps_are_iterated(iterate_first, monkeypatch):
+    """Without hubs a cycle takes some 1e8 steps, and the coarse correction magnifies rounding as often."""
+    monkeypatch.setattr(hubs, "_MOST_HUBS", 1)
+    law = (problem := gallery.double_well(10_000, barrier=14)).solve()
+    assert law.method == "multilevel" and problem.error(law) <= law.rel_error_bound
 
 
 def test_weak_couplings_stay_between_groups():

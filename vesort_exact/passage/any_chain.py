@@ -22,7 +22,7 @@ from .._support.runtime import require_memory
 from ..chains import user_chains
 from ..model.chain import Chain, start_of
 from ..model.patches import PatchModel
-from ..solvers import choice, graph, stationary
+from ..solvers import graph, hubs, stationary
 from ..solvers.direct import rational
 from ..solvers.in_time.problem import MOST_LEFT
 from ..solvers.result import PassageTime, time_fields
@@ -140,7 +140,7 @@ def passage_time(
         mean, variance, _ = rational.passage(found.rows, variance=std)
         return PassageTime(**exact_fields(mean, variance), states=built.size)
     with reporting(progress) as report, uncompiled(_is_small(built)):
-        moments, method, iterations = choice.passage(built, rtol / 1.1, std, report)
+        moments, method, iterations = hubs.passage(built, rtol / 1.1, std, report)
     return PassageTime(
         **time_fields(moments.mean, moments.std), method=method, states=built.size, iterations=iterations
     )

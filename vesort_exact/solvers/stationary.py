@@ -12,7 +12,7 @@ from .._support.compiled import Array
 from .._support.errors import InputError
 from .._support.numbers import UNIT_ROUNDOFF
 from .._support.progress import Progress, silent
-from . import choice, graph, renewal
+from . import graph, hubs
 
 
 @dataclass(frozen=True)
@@ -48,18 +48,14 @@ def solve(
         return Law(mantissas, exponents, 0.0, "one absorbing state")
 
     rates = chain.rates if kept.size == chain.size else graph.among(chain.rates, kept)
-    busiest = int(np.argmax(choice.visits(rates)))
+    busiest = int(np.argmax(hubs.visits(rates)))
     order = np.concatenate([[busiest], np.delete(np.arange(kept.size), busiest)])
     kept = kept[order]
     groups = None if chain.groups is None else np.concatenate([[-1], chain.groups[kept[1:]]])
     levels = None if chain.levels is None else np.concatenate([[-1], chain.levels[kept[1:]]])
     rates = graph.among(rates, order)
     cycle_chain = graph.SparseChain(rates, np.zeros((kept.size, 0)), chain.rate_error, groups, levels)
-
-    def cycle_time(solver: choice.StoredSolver, name: str) -> tuple[renewal.Occupancy, Array, str]:
-        return renewal.occupancy(solver, 0.9 * rtol), solver.cycle.exponents, name
-
-    time, scale, used = choice.with_solver(cycle_chain, cycle_time, method, progress)
+    time, scale, used = hubs.cycle(cycle_chain, 0.9 * rtol, method, progress)
 
     values, shifts = np.frexp(time.x)
     powers = scale + shifts

@@ -233,7 +233,7 @@ class Elimination:
         if error > tolerance and own < 1e-3:  # the count grows with the factors, but now spoils only the correction
             better = refinement.refined(self.cycle, x, rhs, lambda part: (self._scaled(part), self._rounding))
             x, error = min((x, error), better, key=lambda pair: pair[1])
-        if error > tolerance:
+        if error > tolerance and x.max() < 1e200:
             proved = certificate.amplification(self.cycle, self._scaled(x), x)
             error = min(error, proved * certificate.residual(self.cycle, x, rhs, x))
         return x, error

@@ -145,6 +145,7 @@ _PATIENCE = 60  # iterations without a gain before giving up
 _DRIFT = 1.5  # how far log x may move before the coarse factors are made again, while all goes well
 _SLOTS = 5  # of history; more save few iterations, and each costs 4 bytes a state. A second vector displaces two.
 _WORTH_CERTIFYING = 1e-3  # a larger residual proves nothing of use
+_CALM_STEPS = 1e4  # once noise stalls the iteration, modes that are slower than this are no longer corrected
 _MIXING_FROM = 2.5  # larger changes are too far from linear to extrapolate
 
 
@@ -184,11 +185,11 @@ class Multilevel(Generic[Operator]):
         cycle = self.cycle
         supply = cycle.gather(rhs)
         mixer = Mixer(x, slots)
-        drift, best, idle = math.inf, math.inf, 0
+        drift, best, idle, steps = math.inf, math.inf, 0, math.inf
         for _ in range(_MAX_ITERATIONS):
             left = cycle.sweep(x, rhs)
             if drift > self._most_drift(idle):
-                factors, drift = self._refactor(cycle.work, supply), 0.0
+                factors, drift = self._refactor(cycle.work, supply, steps), 0.0
             else:  # as a correction, the step is as accurate as the residual
                 factors = np.clip(1 + self._coarse.solve(left), 0.1, 10)
             cycle.rescale(cycle.work, factors)
@@ -201,23 +202,32 @@ class Multilevel(Generic[Operator]):
             yield change
             drift += change
             best, idle = (change, 0) if change < 0.9 * best else (best, idle + 1)
-            if idle > (_PATIENCE if best > cycle.rounding * max(10, self._steps.max() / 100) else 4):
-                return
+            if idle > (_PATIENCE if best > cycle.rounding * max(10, min(self._steps.max(), steps) / 100) else 4):
+                if min(self._steps.max(), steps) < 10 * _CALM_STEPS:
+                    return
+                drift, best, idle, steps = math.inf, math.inf, 0, _CALM_STEPS
+                mixer.forget()
             if change > _MIXING_FROM or idle % 20 == 19:
                 mixer.forget()
             mixer.mix()
 
-    def _refactor(self, x: Array, supply: Array) -> Array:
-        """Factor the aggregated system at x, and return the factors that balance the aggregates."""
+    def _refactor(self, x: Array, supply: Array, steps: float = math.inf) -> Array:
+        """Factor the aggregated system at x, and return the factors that balance the aggregates.
+
+        A mode that takes n steps to relax magnifies rounding n times. Those slower than ``steps`` are left as they are.
+        """
         flows = self.cycle.gather(x)
         try:
-            self._coarse = _Layers(self.cycle.coarse(x))
+            matrix = self.cycle.coarse(x)
+            self._coarse = _Layers(matrix if steps == math.inf else matrix + sparse.diags_array(flows / steps))
         except RuntimeError as error:
             raise AccuracyError("the aggregated chain is singular in double precision") from error
-        factors = self._coarse.solve(supply)
+        factors = self._coarse.solve(supply + flows / steps)
         if not np.all((factors > 0) & (factors < 1e200)):
+            self._steps = self._steps * np.ones(flows.size)
             return np.ones(flows.size)
-        self._steps = np.maximum(self._coarse.solve(flows * factors) / factors, 1.0)
+        if steps == math.inf:
+            self._steps = np.maximum(self._coarse.solve(flows * factors) / factors, 1.0)
         return np.asarray(factors)
 
     def _converge(self, x: Array, rhs: Array, tolerance: float, stage: str, slots: int) -> float:
