@@ -258,6 +258,8 @@ def test_a_start_in_columns_is_completed_from_the_model(given):
         ("times", "time\n1.5\n>6\n2.5", "1 in a column censored"),
         ("times", "cell,time\na,0:03:44\nb,0:01:02", "duration as one number"),
         ("times", "size,time\n10,0.8\n14,11.3\n10,2.1", "name the column n0"),
+        ("times", "cell,kind,time\nc1,ctrl,NA\nc2,ctrl,2.5", "line 2: this run has no time"),
+        ("times", "cell,kind,time\nc1,ctrl,1.5\nc2,ctrl,2.5\nTotal,,4", "'Total' marks a summary"),
         ("times", "cell,frame\n0,2\n1,2\n2,4\n3,1", "pick one with"),
         ("sizes", "size,count\n1,1.5\n2,0.25", "multiply mean counts"),
     ],

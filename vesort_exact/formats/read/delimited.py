@@ -209,7 +209,7 @@ def _preamble(block: list[tuple[int, str]], known: Callable[[str], bool]) -> tup
         unnamed = re.fullmatch(r"[,;\t]+0([,;\t]\d+)*[,;\t]*", line)  # how pandas heads columns with no name
         following = block[min(index + 1, len(block) - 1)][1] or line
         like_data = line == _EMPTY_CELL or (_cells(line) and _is_data(line, following, known) and not unnamed)
-        like_data = like_data or any(_fills(header, line, known) for _, header, _ in found[-1:])
+        like_data = like_data or any(_fills(header, line, known) for _, header, _ in found[-_LOOK_AHEAD:])
         if like_data and not _header_follows(block, index, known):
             return found, index
         if sum(not hidden for _, _, hidden in found[-2 * _MOST_PREAMBLE :]) >= _MOST_PREAMBLE:

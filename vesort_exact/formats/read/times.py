@@ -29,6 +29,7 @@ _CENSORED = {
     "max_time",
     "max_events",
 }
+_SUMMARIES = {"total", "sum", "mean", "average", "avg", "median", "sd", "std", "stdev", "sem", "count", "min", "max"}
 _MOST_CODES = 2  # of a column with no known name, for it to be a status
 
 
@@ -167,6 +168,16 @@ def _refuse_other_kinds(sheet: Sheet, times: Array, mixed: Array) -> None:
         )
 
 
+def _refuse_summaries(sheet: Sheet) -> None:
+    """A last row such as "mean, 1.2" is no run."""
+    for column in sheet.all("run"):
+        run_labels(sheet, column)
+    for column, cells in enumerate(sheet.columns):
+        for row in range(max(len(sheet) - len(_SUMMARIES), 0), len(sheet)) if not is_numeric(cells) else ():
+            if str(cell := cells[row]).strip(" :").lower() in _SUMMARIES and list(cells).count(cell) == 1:
+                raise sheet.refuse(column, row, "marks a summary, and not a run; remove the row")
+
+
 def _mark_histogram(sheet: Sheet, times: Array) -> None:
     """A count is that of runs only if the times rise, as in a histogram; else it may be that of a run's events."""
     if len(sheet) > 2 and np.all(np.diff(times) > 0):
@@ -199,8 +210,7 @@ def times_of(sheet: Sheet) -> Times:
     assert at is not None
     _mark_histogram(sheet, times := sheet.numbers(at, missing=True))
     _refuse_other_kinds(sheet, times, _still_mixed(sheet))
-    for column in sheet.all("run"):
-        run_labels(sheet, column)  # a last row such as "mean, 1.2" is no run
+    _refuse_summaries(sheet)
     if sheet.all("count", "importance"):
         sheet = unweighted(sheet)
         times = sheet.numbers(at, missing=True)
