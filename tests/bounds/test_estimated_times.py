@@ -127,7 +127,7 @@ def test_a_cut_that_stands_still_keeps_the_error_of_its_solve(monkeypatch):
 def test_a_forecast_from_smaller_sizes(curve, noise):
     values = [Value(curve(size) + noise * sign, noise) for size, sign in ((50, 1), (100, 1), (200, 1))]
     found = routes._in_size([50, 100, 200], values, 1e9)
-    assert 0.15 < abs(found.z - curve(1e9)) / found.error <= 1
+    assert 0.15 * found.error < abs(found.z - curve(1e9)) <= found.error
 
 
 @pytest.mark.parametrize(
@@ -137,7 +137,7 @@ def test_a_forecast_from_smaller_sizes(curve, noise):
 )
 def test_a_hop_made_at_smaller_ratios(gains, true, noise):
     found = routes._in_ratio([1, 2, 4], [Value(gain, noise) for gain in gains], 1e9)
-    assert 0.5 < abs(found.z - true) / found.error <= 1
+    assert found.error / 2 < abs(found.z - true) <= found.error
 
 
 def test_hops_add_their_errors_to_the_anchors(monkeypatch):

@@ -74,10 +74,18 @@ def test_the_roundings_of_an_inflow_by_count(units, monkeypatch):
     assert cycle.rounding / 2 < most_roundings(vectors[2], real) * U <= cycle.rounding
 
 
-@pytest.mark.parametrize(("n_a", "n_b"), [(3, 3), (2, 14)])
-def test_the_roundings_of_the_inflow_of_two_pools_by_count(n_a, n_b, monkeypatch):
+@pytest.mark.parametrize(("n_a", "n_b", "more"), [(3, 3, 0), (2, 14, 0), (3, 3, 30)])
+def test_the_roundings_of_the_inflow_of_two_pools_by_count(n_a, n_b, more, monkeypatch):
+    """Each rate is taken to have so many ``more`` roundings than it has."""
+
+    class Rougher(product.Factor):
+        def __init__(self, *given):
+            super().__init__(*given)
+            self.rate_error += more * U
+
+    monkeypatch.setattr(product, "Factor", Rougher)
     model = ve.SortingModel(n_a=n_a, n_b=n_b, ratio="0.7", budding="both")
-    cycle, rate = product.ProductCycle(model), Counted(0.7, round(stored.build(model).chain.rate_error / U))
+    cycle, rate = product.ProductCycle(model), Counted(0.7, round(stored.build(model).chain.rate_error / U) + more)
     x = np.random.default_rng(0).uniform(1, 2, cycle.size)
     real, out = cycle.inflow(x).copy(), (rate + rate + rate + rate).roundings  # a pool has four events
     pools = [

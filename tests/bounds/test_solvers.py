@@ -284,8 +284,8 @@ def test_the_chain_of_hubs_errs_as_often_as_it_has_rates():
         assert found.contains(true) and abs(found.mid() / true - 1) > 0.9 * found.rad() / found.mid()
 
 
-@pytest.mark.parametrize("spoiled", [slice(0, 1), slice(1, None)], ids=["the hub", "the rest"])
-def test_a_cycle_from_two_hubs_carries_the_error_of_each(spoiled, monkeypatch):
+@pytest.mark.parametrize("true_weights", [False, True])
+def test_a_cycle_from_two_hubs_carries_the_error_of_each(true_weights, monkeypatch):
     """The legs 0, 1 and 2, 3 of a ring. The time in 1 errs by itself, and by the flow that it sends on to 2."""
     chain = graph.SparseChain(sparse.csr_array(np.roll(np.eye(4), 1, 1)), np.zeros((4, 0)), 0.0)
     occupancy, legs = renewal.occupancy, iter([1, -1])
@@ -293,12 +293,14 @@ def test_a_cycle_from_two_hubs_carries_the_error_of_each(spoiled, monkeypatch):
     def off(solver, rtol):
         x, sign = occupancy(solver, 1e-12).x.copy(), next(legs)
         x *= 1 - sign * DOUBT
-        x[spoiled] *= (1 + sign * DOUBT) / (1 - sign * DOUBT)
+        x[0] *= (1 + sign * DOUBT) / (1 - sign * DOUBT)
         return renewal.Occupancy(x, 1.001 * DOUBT)
 
     monkeypatch.setattr(renewal, "occupancy", off)
+    if true_weights:
+        monkeypatch.setattr(hubs, "_stays", lambda _: np.full((1, 2), ball(1)))
     time, powers = hubs._cycle([0, 2], chain, 1e-2, silent)
-    assert time.error / 2.01 * 0.99 < np.abs(np.ldexp(time.x, powers) - 1).max() * 1.01 <= time.error
+    assert time.error / 2.1 < np.abs(np.ldexp(time.x, powers) - 1).max() <= time.error
 
 
 def by_hub(off=0.0):

@@ -70,8 +70,8 @@ def _fills(header: str, line: str, known: Callable[[str], bool]) -> bool:
     """Whether a line has a number below a name that we know, whatever its other cells hold."""
     for mark in (mark for mark in "\t;|," if mark in header and _is_header(header, known)):
         names, cells = _filled(_split(header, mark)), _filled(_split(line, mark))
-        numbers = (re.match(r"\s*>?[.,]?\d", cell) for name, cell in zip(names, cells, strict=False) if known(name))
-        return len(cells) <= len(names) and any(numbers)
+        below = (cell.strip(" >") for name, cell in zip(names, cells, strict=False) if known(name))
+        return len(cells) <= len(names) and any(map(_STARTS_NUMBER.match, below))
     return False
 
 
