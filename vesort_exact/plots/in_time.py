@@ -236,16 +236,8 @@ def size_dependence(ax: Axes, *, phi0: float = 0.5, ratio: float = 50) -> Series
     level = [theory.continuum_time(phi0, ratio)] * 2
     draw(ax, drawn, "size dependence, continuum", sizes[[0, -1]], level, color=VERMILION, lw=0.8, label="continuum")
     ax.set(xscale="log", yscale="log", xlabel="$N_0$", title=rf"$K\tau$ at $\phi_0 = {phi0}$, $k = {ratio:g}$")
-    ax.set_ylim(bottom / 12, None)  # room for the legend, below the bars
-    ax.legend(
-        loc="lower right",
-        framealpha=0.9,
-        frameon=True,
-        edgecolor="none",
-        fontsize=7.5,
-        handlelength=1.8,
-        borderaxespad=0.1,
-    )
+    ax.set_ylim(bottom / 300, None)  # room for the legend, below the bars
+    ax.legend(loc="lower right", fontsize=7.5, labelspacing=0.25, handlelength=1.8, borderaxespad=0.1)
     return drawn
 
 

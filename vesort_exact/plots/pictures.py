@@ -68,7 +68,8 @@ def _large_systems(figure: Figure) -> Series:
         drawn |= large.against_reduced(ax, n0)
         ax.label_outer()
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.axes[0].legend([handles[labels.index(label)] for label in sorted(labels)], sorted(labels), loc="upper left")
+    ordered, title = [handles[labels.index(label)] for label in sorted(labels)], "estimated past $N_{B0} = 52$"
+    figure.axes[0].legend(ordered, sorted(labels), loc="upper left", title=title)
     return drawn
 
 
